@@ -1,0 +1,12 @@
+//! The word-level dataflow graph of a one-clock design, with a source span on every node.
+
+mod build;
+mod design;
+mod evaluate;
+mod node;
+mod simulate;
+
+pub use design::{Design, Direction, Instance, Port, Shape, Signal};
+pub use evaluate::{Value, ones};
+pub use node::{Graph, NodeId, Op};
+pub use simulate::Simulator;

@@ -1,0 +1,8 @@
+//! Every size and depth limit, by name. `docs/limits.md` lists them for users.
+
+/// Bytes in one input file. Spans hold 32-bit offsets.
+pub const FILE_BYTES: u64 = 1 << 30;
+/// Bits in one signal or expression.
+pub const WIDTH: u32 = 1 << 20;
+/// Stack of every thread that reads input, sized so that the nesting limits fit with room to spare.
+pub const STACK_BYTES: usize = 256 << 20;

@@ -1,0 +1,1 @@
+//! Memory models as data: instruction kinds, ordering rules and directly-ordered pairs.

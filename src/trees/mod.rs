@@ -1,0 +1,3 @@
+//! Exploration trees, restoration and decision trees.
+
+pub mod goal;

@@ -1,0 +1,1 @@
+//! Verilog and SystemVerilog, from files to a [`Design`](crate::graph::Design).
