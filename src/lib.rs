@@ -7,3 +7,4 @@ mod model;
 mod source;
 mod trees;
 mod verilog;
+mod yaml;

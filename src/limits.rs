@@ -6,3 +6,11 @@ pub const FILE_BYTES: u64 = 1 << 30;
 pub const WIDTH: u32 = 1 << 20;
 /// Stack of every thread that reads input, sized so that the nesting limits fit with room to spare.
 pub const STACK_BYTES: usize = 256 << 20;
+/// Bytes in one YAML file.
+pub const YAML_BYTES: usize = 1 << 20;
+/// Memory that a YAML file may fill once its aliases are expanded.
+pub const YAML_EXPANDED_BYTES: usize = 16 << 20;
+/// Levels of nesting in a YAML file.
+pub const YAML_DEPTH: usize = 64;
+/// Opening brackets and braces in a YAML file.
+pub const YAML_BRACKETS: usize = 20_000;
