@@ -14,3 +14,7 @@ pub const YAML_EXPANDED_BYTES: usize = 16 << 20;
 pub const YAML_DEPTH: usize = 64;
 /// Opening brackets and braces in a YAML file.
 pub const YAML_BRACKETS: usize = 20_000;
+/// Rules, fences or relaxed pairs in a memory model.
+pub const MODEL_ENTRIES: usize = 256;
+/// Bytes in the name of a memory model or of one of its instructions.
+pub const MODEL_NAME_BYTES: usize = 64;

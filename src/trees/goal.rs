@@ -95,3 +95,52 @@ pub struct Question {
     pub goal: Goal,
     pub then: Vec<Question>,
 }
+
+impl Kind {
+    pub const ALL: [Kind; 5] = [Kind::Ld, Kind::St, Kind::Amo, Kind::Lr, Kind::Sc];
+
+    /// Its name in tree ids.
+    pub fn id(self) -> &'static str {
+        match self {
+            Kind::Ld => "ld",
+            Kind::St => "st",
+            Kind::Amo => "amo",
+            Kind::Lr => "lr",
+            Kind::Sc => "sc",
+        }
+    }
+
+    pub fn reads(self) -> bool {
+        matches!(self, Kind::Ld | Kind::Amo | Kind::Lr)
+    }
+
+    pub fn writes(self) -> bool {
+        matches!(self, Kind::St | Kind::Amo | Kind::Sc)
+    }
+
+    pub fn does(self, access: Access) -> bool {
+        if access == Access::Read { self.reads() } else { self.writes() }
+    }
+
+    pub fn is_atomic(self) -> bool {
+        !matches!(self, Kind::Ld | Kind::St)
+    }
+}
+
+impl Instruction {
+    pub fn plain(kind: Kind) -> Instruction {
+        Instruction { kind, acquire: false, release: false }
+    }
+}
+
+impl Access {
+    pub fn noun(self) -> &'static str {
+        if self == Access::Read { "read" } else { "write" }
+    }
+}
+
+impl Pair {
+    pub fn instruction(&self, who: Who) -> Instruction {
+        if who == Who::Older { self.older } else { self.younger }
+    }
+}
