@@ -18,3 +18,31 @@ pub const YAML_BRACKETS: usize = 20_000;
 pub const MODEL_ENTRIES: usize = 256;
 /// Bytes in the name of a memory model or of one of its instructions.
 pub const MODEL_NAME_BYTES: usize = 64;
+/// Includes within includes, macros within macros, and file lists within file lists.
+pub const INCLUDE_DEPTH: usize = 200;
+/// Bytes that macros and repeated includes may add to the Verilog of one run.
+pub const EXPANSION_BYTES: usize = 256 << 20;
+/// Tokens in one Verilog module.
+pub const MODULE_TOKENS: usize = 12 << 20;
+/// Brackets within brackets and blocks within blocks. A chain of `else if` counts once.
+pub const VERILOG_NESTING: usize = 4_000;
+/// Operators on one path through a Verilog expression, as in a chain of `?:` or `|`.
+pub const OPERATOR_CHAIN: usize = 50_000;
+/// Names, keywords and bracketed groups in one declaration or statement, apart from its values.
+pub const UNIT_WORDS: usize = 20_000;
+/// Instances within instances, and calls within calls.
+pub const HIERARCHY_DEPTH: usize = 500;
+/// Elements of one unpacked array. A larger memory is an error only if it is in the cone.
+pub const ARRAY_ELEMENTS: u64 = 1 << 14;
+/// Iterations of one loop.
+pub const LOOP_ITERATIONS: usize = 1 << 17;
+/// Iterations of one loop whose end depends on a signal.
+pub const OPEN_ITERATIONS: usize = 1 << 10;
+/// Work in one elaboration: iterations, calls, scopes, array elements and words of wide values.
+pub const ELABORATION_STEPS: u64 = 1 << 24;
+/// Nodes in the graph of one design.
+pub const GRAPH_NODES: usize = 6 << 20;
+/// File lists reached from one `-f` or `-F`.
+pub const FILE_LISTS: usize = 10_000;
+/// Dimensions of one array.
+pub const DIMENSIONS: usize = 32;

@@ -35,6 +35,10 @@ impl Graph {
         reg
     }
 
+    pub fn set_initial_value(&mut self, reg: NodeId, value: Value) {
+        self.initial.insert(reg, value);
+    }
+
     pub fn wire(&mut self, width: u32) -> NodeId {
         self.fresh(Op::Wire, width)
     }

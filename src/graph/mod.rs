@@ -5,6 +5,7 @@ mod design;
 mod evaluate;
 mod node;
 mod simulate;
+mod untangle;
 
 pub use design::{Design, Direction, Instance, Port, Shape, Signal};
 pub use evaluate::{Value, ones};
