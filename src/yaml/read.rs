@@ -104,7 +104,7 @@ impl Text {
             None => Node { value: Value::Null, place: Place::Nth(0) },
         };
         match documents.next() {
-            None => Ok(root),
+            None => self.check_anchors().map(|()| root),
             Some(second) => {
                 let error = Reader::new(&self.cleaned, Some(0)).deserialize(second).err();
                 let at = error.and_then(|error| error.location()).map_or(0, |at| at.index());
@@ -132,6 +132,25 @@ impl Text {
             }
         }
         Ok(())
+    }
+
+    /// Once an anchor is defined twice, serde_yaml can resolve its alias to another anchor's value. To
+    /// tell an anchor from Verilog's `&`, put `@` in its place: that can be in a string, but start nothing.
+    fn check_anchors(&self) -> Result<()> {
+        let mut probe = self.cleaned.clone().into_bytes();
+        let mut seen = FxHashSet::default();
+        for at in memchr::memchr_iter(b'&', self.cleaned.as_bytes()) {
+            let ends = |c: char| !c.is_ascii_alphanumeric() && !"_-".contains(c);
+            if !seen.insert(self.cleaned[at + 1..].split(ends).next()) {
+                probe[at] = b'@';
+            }
+        }
+        match serde_yaml::from_slice::<de::IgnoredAny>(&probe).err().and_then(|error| error.location()) {
+            Some(at) => {
+                Err(self.refuse(Code::Yaml, "this anchor's name is already in use".into(), at.index()))
+            }
+            None => Ok(()),
+        }
     }
 
     fn explain(&self, error: &serde_yaml::Error, reader: Reader) -> Diagnostic {

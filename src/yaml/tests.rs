@@ -46,8 +46,8 @@ assume:
     age: { head: h }
   - name: third
     holds: >
-      x ||
-      y
+      &x ||
+      &x
   - { name: fourth, holds: 1 }
 ";
 
@@ -65,7 +65,7 @@ fn merges_keys_whatever_the_line_endings() {
         assert_eq!(at("assume.1.holds"), "a && b");
         assert_eq!(at("assume.1.name"), "second");
         assert_eq!(at("assume.0.delay"), "2");
-        assert_eq!(at("assume.2.holds"), "x ||\n      y");
+        assert_eq!(at("assume.2.holds"), "&x ||\n      &x");
         assert_eq!(at("assume.3.holds"), "1");
         assert_eq!(at("assume.2.absent.deeper"), "name: third");
     }
@@ -84,6 +84,7 @@ fn errors_point_at_their_line() {
         ("a && b", "a: b", "f.yaml:5: not valid YAML"),
         ("a && b", "a\u{1}", "f.yaml:5: not valid YAML"),
         ("*base", "*absent", "f.yaml:8: not valid YAML"),
+        ("name: third", "name: &base third", "f.yaml:11: this anchor's name is already in use"),
         ("*base", "3", "f.yaml:8: `<<` merges only mappings"),
         ("version: 1", "novel: x\nversion: 2", "f.yaml:2: version 2 is not supported"),
         ("version: 1", "", "f.yaml:2: missing key `version`"),
