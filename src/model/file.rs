@@ -250,6 +250,12 @@ fn rule(yaml: &Yaml, model: &Model, path: &str, entry: &RuleEntry) -> Result<Rul
     }
     let split = if entry.when.is_some_and(Relation::is_dependency) {
         need(!older.contains(&Kind::St), "older", "a store has no result for anything to depend on")?;
+        let waits = younger.iter().all(|kind| kind.writes()) && entry.when != Some(Relation::DepRfi);
+        need(
+            waits || !entry.check_queue,
+            "check_queue",
+            "the queue can be checked only for a younger write",
+        )?;
         let (Some(front_end), Some(queue)) = (&entry.front_end, &entry.queue) else {
             let message = "a dependency rule needs `front_end` and `queue`, to say what each must do";
             return Err(error(yaml, &format!("{path}.when"), message));

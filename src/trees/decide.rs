@@ -16,7 +16,7 @@ pub fn questions(words: &Words, leaves: &[&Trace]) -> Vec<Question> {
     roots
 }
 
-fn is_subsequence(short: &[Step], long: &[Step]) -> bool {
+pub fn is_subsequence(short: &[Step], long: &[Step]) -> bool {
     let mut rest = long.iter();
     short.iter().all(|step| rest.any(|other| other == step))
 }

@@ -1,8 +1,12 @@
 //! Exploration trees, restoration and decision trees.
 
 mod decide;
+mod execution;
 mod explore;
 pub mod goal;
+mod judge;
+mod litmus;
+pub mod print;
 mod restore;
 #[cfg(test)]
 mod tests;
@@ -11,11 +15,10 @@ mod words;
 
 use crate::diagnostic::{Code, Diagnostic, Result};
 use crate::model::{Model, OrderedPair};
-pub use explore::Node;
+use explore::Node;
 use goal::{Kind, Pair, Question};
-pub use restore::restore;
-pub use trace::Trace;
-pub use words::Words;
+use trace::Trace;
+use words::Words;
 
 #[derive(Clone, Debug)]
 pub struct Tree {
