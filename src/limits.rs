@@ -46,3 +46,17 @@ pub const GRAPH_NODES: usize = 6 << 20;
 pub const FILE_LISTS: usize = 10_000;
 /// Dimensions of one array.
 pub const DIMENSIONS: usize = 32;
+/// And-gates in the cone of one proof.
+pub const GATES: usize = 30_000_000;
+/// Nesting of one annotation expression, counting each operator of a chain.
+pub const ANNOTATION_DEPTH: usize = 500;
+/// Nesting of an annotation's shorthands.
+pub const ANNOTATION_CALLS: usize = 64;
+/// Terms that one annotation expression may expand to.
+pub const ANNOTATION_TERMS: usize = 2_000_000;
+/// Cycles that `$past` and reset may span.
+pub const CYCLES_BACK: u32 = 64;
+/// Entries of a queue, and values of a port variable.
+pub const ENTRIES: u32 = 4096;
+/// Combinations of entries in one assumption or invariant.
+pub const INSTANCES: u64 = 1 << 17;

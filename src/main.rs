@@ -1,1 +1,3 @@
-fn main() {}
+fn main() -> std::process::ExitCode {
+    qed_lint::run(std::env::args_os()).into()
+}

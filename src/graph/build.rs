@@ -141,6 +141,24 @@ impl Graph {
         self.binary(Op::Or, a, b)
     }
 
+    /// The conjunction of one-bit nodes.
+    pub fn all(&mut self, flags: impl IntoIterator<Item = NodeId>) -> NodeId {
+        let start = self.bit(true);
+        flags.into_iter().fold(start, |all, flag| self.and(all, flag))
+    }
+
+    /// The disjunction of one-bit nodes.
+    pub fn any(&mut self, flags: impl IntoIterator<Item = NodeId>) -> NodeId {
+        let start = self.bit(false);
+        flags.into_iter().fold(start, |any, flag| self.or(any, flag))
+    }
+
+    /// `a` and not `b`.
+    pub fn unless(&mut self, a: NodeId, b: NodeId) -> NodeId {
+        let not_b = self.not(b);
+        self.and(a, not_b)
+    }
+
     pub fn eq(&mut self, a: NodeId, b: NodeId) -> NodeId {
         self.binary(Op::Eq, a, b)
     }

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::{Graph, NodeId};
+use super::{Graph, NodeId, Op};
 use crate::diagnostic::Diagnostic;
 use crate::source::{Sources, Span};
 
@@ -23,6 +23,36 @@ pub struct Design {
     pub instances: Vec<Instance>,
     /// Warnings to show if their node is in the cone, such as the outputs of a missing module.
     pub warnings: Vec<(NodeId, Diagnostic)>,
+}
+
+impl Design {
+    /// Each register under the name that declares it, sorted by name.
+    pub fn registers(&self) -> Vec<(&str, NodeId)> {
+        let mut best: FxHashMap<NodeId, (usize, &str)> = FxHashMap::default();
+        for (name, signal) in &self.signals {
+            let (mut node, mut distance) = (signal.node, 0);
+            // An asynchronous reset puts a multiplexer in front of its register.
+            let mut past_reset = false;
+            loop {
+                node = match (self.graph.op(node), &self.graph.operands(node)[..]) {
+                    (Op::Wire, &[driver]) => driver,
+                    (Op::Mux, &[_, set, clear]) if !std::mem::replace(&mut past_reset, true) => {
+                        if self.graph.op(set) == Op::Reg { set } else { clear }
+                    }
+                    _ => break,
+                };
+                distance += 1;
+            }
+            if self.graph.op(node) == Op::Reg {
+                let named = best.entry(node).or_insert((distance, name));
+                *named = (*named).min((distance, name));
+            }
+        }
+        let mut registers: Vec<(&str, NodeId)> =
+            best.into_iter().map(|(node, (_, name))| (name, node)).collect();
+        registers.sort();
+        registers
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,0 +1,305 @@
+# BOOM v3 (SonicBOOM), any size, from Scala FIRRTL or firtool. docs/boom.md has its verdicts.
+version: 1
+model: rvwmo
+module: LSU
+# The pipeline's own registers have no reset, and take two cycles to drain.
+reset: { when: reset, cycles: 2 }
+line_bytes: 64
+
+ports:
+  p: io_dmem_resp_{p}_valid # memory pipes
+  q: io_dmem_resp_{q}_valid
+  w: io_core_dis_uops_{w}_valid # dispatch and commit lanes
+  v: io_core_dis_uops_{v}_valid
+
+define:
+  older(a, b, head): (a < b) ^ (a < head) ^ (b < head)
+  wrap(n, size): "n >= size ? n - size : n"
+  mispredicted(mask): (mask & io_core_brupdate_b1_mispredict_mask) != 0
+  unresolved(mask): mask & ~io_core_brupdate_b1_resolve_mask
+  within(a, b): (a & ~b) == 0
+  flushing: io_core_exception || io_core_brupdate_b1_mispredict_mask != 0
+  follows(rob_idx, mask, w): >-
+    older(rob_idx, io_core_dis_uops_{w}_bits_rob_idx, io_core_rob_head_idx)
+    && within(unresolved(mask), io_core_dis_uops_{w}_bits_br_mask)
+
+  dispatches_load(w): >-
+    io_core_dis_uops_{w}_valid && io_core_dis_uops_{w}_bits_uses_ldq && !io_core_dis_uops_{w}_bits_exception
+  dispatches_store(w): >-
+    io_core_dis_uops_{w}_valid && io_core_dis_uops_{w}_bits_uses_stq && !io_core_dis_uops_{w}_bits_exception
+  load_enters(i): any(w, dispatches_load(w) && io_core_dis_ldq_idx_{w} == i)
+  commits_load(w): io_core_commit_valids_{w} && io_core_commit_uops_{w}_uses_ldq
+  load_commits(i): >-
+    any(w, commits_load(w) && wrap({1'b0, ldq_head} + sum(v, v < w && commits_load(v)), count(i)) == i)
+  load_killed(i): io_core_exception || mispredicted(ldq_{i}_bits_uop_br_mask)
+
+  load_arrives(p, i): >-
+    io_core_exe_{p}_req_valid && io_core_exe_{p}_req_bits_uop_ctrl_is_load
+    && io_core_exe_{p}_req_bits_uop_ldq_idx == i
+  requests(p): io_dmem_req_ready && io_dmem_req_bits_{p}_valid
+  # The cache answers or refuses a request two cycles after it, unless it is killed in between.
+  load_due(i): >-
+    $past(any(p, !io_dmem_s1_kill_{p} && $past(requests(p) && io_dmem_req_bits_{p}_bits_uop_uses_ldq
+    && io_dmem_req_bits_{p}_bits_uop_ldq_idx == i && !load_killed(i))) && !load_killed(i))
+  load_answered(i): >-
+    any(p, io_dmem_resp_{p}_valid && io_dmem_resp_{p}_bits_uop_uses_ldq && io_dmem_resp_{p}_bits_uop_ldq_idx == i)
+  load_nacked(i): >-
+    any(p, io_dmem_nack_{p}_valid && !io_dmem_nack_{p}_bits_is_hella && io_dmem_nack_{p}_bits_uop_uses_ldq
+    && io_dmem_nack_{p}_bits_uop_ldq_idx == i)
+  # A response from the cache takes the write-back port from a forwarding store.
+  forwards(p, i): >-
+    wb_forward_valid_{p} && wb_forward_ldq_idx_{p} == i
+    && (io_core_exe_{p}_iresp_valid || io_core_exe_{p}_fresp_valid)
+    && !(io_dmem_resp_{p}_valid && (io_dmem_resp_{p}_bits_uop_uses_ldq
+    || io_dmem_resp_{p}_bits_uop_uses_stq && io_dmem_resp_{p}_bits_uop_is_amo))
+
+  store_enters(s): any(w, dispatches_store(w) && io_core_dis_stq_idx_{w} == s)
+  commits_store(w): io_core_commit_valids_{w} && io_core_commit_uops_{w}_uses_stq
+  store_commits(s): >-
+    any(w, commits_store(w) && wrap({1'b0, stq_commit_head} + sum(v, v < w && commits_store(v)), count(s)) == s)
+  store_killed(s): io_core_exception || mispredicted(stq_{s}_bits_uop_br_mask)
+  in_rob(s): stq_{s}_valid && !stq_{s}_bits_committed
+  store_address_arrives(p, s): >-
+    io_core_exe_{p}_req_valid && io_core_exe_{p}_req_bits_uop_ctrl_is_sta
+    && io_core_exe_{p}_req_bits_uop_stq_idx == s
+  translated(s): stq_{s}_bits_addr_valid && !stq_{s}_bits_addr_is_virtual
+  # Stores use the first pipe. A nack makes the cache drop the two stores behind it.
+  store_nack(p): >-
+    io_dmem_nack_{p}_valid && !io_dmem_nack_{p}_bits_is_hella && !io_dmem_nack_{p}_bits_uop_uses_ldq
+  store_in_s1: $past(requests(0) && io_dmem_req_bits_0_bits_uop_uses_stq && !store_nack(0))
+  store_in_s2: $past(store_in_s1 && !store_nack(0) && !io_dmem_s1_kill_0)
+  s1_entry: $past(io_dmem_req_bits_0_bits_uop_stq_idx)
+  s2_entry: $past(s1_entry)
+  s2_is_amo: $past(io_dmem_req_bits_0_bits_uop_is_amo, 2)
+  store_due(s): store_in_s2 && s2_entry == s
+  store_answered(s): >-
+    any(p, io_dmem_resp_{p}_valid && !io_dmem_resp_{p}_bits_uop_uses_ldq && io_dmem_resp_{p}_bits_uop_uses_stq
+    && io_dmem_resp_{p}_bits_uop_stq_idx == s)
+  next_store(s): "s == count(s) - 1 ? 1'b0 : s + 1'b1"
+
+  # Fences and atomics run alone.
+  dispatches_unique(w): >-
+    dispatches_store(w) && (io_core_dis_uops_{w}_bits_is_fence || io_core_dis_uops_{w}_bits_is_amo)
+    || dispatches_load(w) && io_core_dis_uops_{w}_bits_mem_cmd == LR
+  LR: 5'b00110
+  SC: 5'b00111
+
+  # A read shows two cycles after its request, so releases are delayed to match.
+  released: $past(io_dmem_release_valid && io_dmem_release_ready, 2)
+  released_addr: $past(io_dmem_release_bits_address, 2)
+
+  # The ROB discards the instruction that an exception names, and all after it.
+  exception_covers(rob_idx): >-
+    !older(rob_idx, io_core_lxcpt_bits_uop_rob_idx, $past(io_core_rob_head_idx))
+
+state:
+  load_issued(i):
+    next: "!load_enters(i) && (load_issued(i) || any(p, load_arrives(p, i)))"
+  # The cache has taken the load into a miss register.
+  load_waiting(i):
+    next: (load_waiting(i) || load_due(i)) && !load_answered(i) && !load_nacked(i) && !load_killed(i)
+  # The core has had the load's value.
+  load_done(i):
+    next: "!load_enters(i) && (load_done(i) || load_answered(i) || any(p, forwards(p, i)))"
+  store_issued(s):
+    next: "!store_enters(s) && (store_issued(s) || any(p, store_address_arrives(p, s)))"
+  # The cache has taken an AMO or SC into a miss register.
+  store_waiting(s):
+    next: (store_waiting(s) || store_due(s) && !store_nack(0)) && !store_answered(s)
+  store_done(s):
+    next: "!store_enters(s) && (store_done(s) || store_answered(s))"
+
+load_queue:
+  valid: ldq_{i}_valid
+  dispatched: dispatches_load(w) && io_core_dis_ldq_idx_{w} == i
+  age: { head: ldq_head }
+  addr: ldq_{i}_bits_addr_bits
+  size: ldq_{i}_bits_uop_mem_size
+  executed: ldq_{i}_bits_executed
+  missed: load_answered(i) && !$rose(ldq_{i}_bits_executed)
+  forwarded: { when: "forwards(p, i)", from: "wb_forward_stq_idx_{p}" }
+  observed: ldq_{i}_bits_observed
+  squashed: load_killed(i) || io_core_lxcpt_valid && exception_covers(ldq_{i}_bits_uop_rob_idx)
+  commits: load_commits(i)
+  kinds:
+    ld: ldq_{i}_bits_uop_mem_cmd != LR
+    lr: ldq_{i}_bits_uop_mem_cmd == LR
+
+store_queue:
+  valid: stq_{s}_valid
+  dispatched: dispatches_store(w) && io_core_dis_stq_idx_{w} == s
+  addr: stq_{s}_bits_addr_bits
+  size: stq_{s}_bits_uop_mem_size
+  written: store_answered(s)
+  drained: io_dmem_ordered
+  squashed: store_killed(s)
+  commits: store_commits(s)
+  kinds:
+    st: "!stq_{s}_bits_uop_is_fence && !stq_{s}_bits_uop_is_amo"
+    amo: stq_{s}_bits_uop_is_amo && stq_{s}_bits_uop_mem_cmd != SC
+    sc: stq_{s}_bits_uop_is_amo && stq_{s}_bits_uop_mem_cmd == SC
+    fence: stq_{s}_bits_uop_is_fence
+
+# One port reports probes and write-backs alike.
+invalidation: &release { when: released, addr: released_addr }
+eviction: *release
+ld_xcpt_valid: ld_xcpt_valid
+
+assume:
+  - name: quiet-in-reset
+    why: the core and the cache are in reset too
+    during: reset
+    holds: >-
+      !io_core_exe_{p}_req_valid && !io_core_exe_{p}_req_bits_sfence_valid && !io_dmem_req_ready
+      && !io_dmem_release_valid && !io_dmem_resp_{p}_valid && !io_dmem_nack_{p}_valid
+
+  - name: dispatch-stalls
+    why: dispatch waits for room in the queue, and during a mispredict or a flush
+    holds: >-
+      io_core_dis_uops_{w}_valid ->
+      !flushing && !$past(flushing) && !io_core_brupdate_b2_mispredict
+      && !(io_core_dis_uops_{w}_bits_uses_ldq && (io_core_ldq_full_{w} || io_core_dis_uops_{w}_bits_uses_stq))
+      && !(io_core_dis_uops_{w}_bits_uses_stq && io_core_stq_full_{w})
+
+  - name: dispatch-echoes-index
+    why: the core copies the indices that it was offered into the micro-op
+    holds: >-
+      io_core_dis_uops_{w}_valid -> io_core_dis_uops_{w}_bits_ldq_idx == io_core_dis_ldq_idx_{w}
+      && io_core_dis_uops_{w}_bits_stq_idx == io_core_dis_stq_idx_{w}
+
+  - name: mispredict-restores-load-tail
+    why: a branch remembers the tail at its dispatch, and its mispredict has killed every later load
+    holds: >-
+      io_core_brupdate_b2_mispredict && !io_core_exception -> io_core_brupdate_b2_uop_ldq_idx < count(i)
+      && (ldq_{i}_valid -> older(i, io_core_brupdate_b2_uop_ldq_idx, ldq_head))
+
+  - name: load-issues-once
+    why: a load is issued once, after its dispatch and before it is killed, with its current branch mask
+    holds: >-
+      load_arrives(p, i) -> ldq_{i}_valid && !load_issued(i) && !mispredicted(ldq_{i}_bits_uop_br_mask)
+      && io_core_exe_{p}_req_bits_uop_br_mask == unresolved(ldq_{i}_bits_uop_br_mask)
+      && io_core_exe_{p}_req_bits_uop_uses_ldq && !io_core_exe_{p}_req_bits_uop_uses_stq
+      && all(q, q == p || !load_arrives(q, i))
+
+  - name: sfence-alone
+    why: an sfence is dispatched into an empty ROB, and nothing follows until it commits
+    holds: >-
+      io_core_exe_{p}_req_bits_sfence_valid -> !io_core_exe_{p}_req_bits_uop_ctrl_is_load
+      && !io_core_exe_{p}_req_bits_uop_ctrl_is_sta && !io_core_exe_{p}_req_bits_uop_ctrl_is_std
+      && all(q, q == p || !io_core_exe_{q}_req_valid)
+
+  - name: responses-follow-requests
+    why: the cache answers a load once, two cycles after its request or from a miss register, and nacks only then
+    holds: >-
+      (load_answered(i) -> load_due(i) && !load_nacked(i) || load_waiting(i)) && (load_nacked(i) -> load_due(i))
+
+  - name: load-commits-when-done
+    why: the ROB commits a live load, at least a cycle after its value is written back
+    holds: >-
+      (load_commits(i) -> ldq_{i}_valid && load_done(i) && !load_killed(i))
+      && !(commits_load(w) && io_core_commit_uops_{w}_uses_stq)
+
+  - name: dispatch-in-program-order
+    why: a new load comes later in the ROB than every load before it, and is behind all of their branches
+    holds: >-
+      dispatches_load(w) -> (ldq_{i}_valid -> follows(ldq_{i}_bits_uop_rob_idx, ldq_{i}_bits_uop_br_mask, w))
+      && all(v, v < w && dispatches_load(v) ->
+      follows(io_core_dis_uops_{v}_bits_rob_idx, io_core_dis_uops_{v}_bits_br_mask, w))
+
+  - name: rob-head-follows-commit
+    why: the head of the ROB does not pass a load that has not committed
+    holds: >-
+      ldq_{i}_valid -> !older(ldq_{i}_bits_uop_rob_idx, io_core_rob_head_idx, $past(io_core_rob_head_idx))
+
+  - name: faults-keep-branch-order
+    why: a load younger than a faulting instruction has all of its branches
+    holds: >-
+      mem_xcpt_valids_{p} && ldq_{i}_valid
+      && !older(ldq_{i}_bits_uop_rob_idx, mem_xcpt_uops_{p}_rob_idx, io_core_rob_head_idx) ->
+      within(mem_xcpt_uops_{p}_br_mask, ldq_{i}_bits_uop_br_mask)
+
+  - name: mispredict-restores-store-tail
+    why: a branch remembers the tail at its dispatch, and its mispredict has killed every later store
+    holds: >-
+      io_core_brupdate_b2_mispredict && !io_core_exception -> io_core_brupdate_b2_uop_stq_idx < count(s)
+      && !older(io_core_brupdate_b2_uop_stq_idx, stq_commit_head, stq_head)
+      && (stq_{s}_valid -> older(s, io_core_brupdate_b2_uop_stq_idx, stq_head))
+
+  - name: store-issues-once
+    why: a store's address is issued once, before it commits or is killed, with its current branch mask
+    holds: >-
+      store_address_arrives(p, s) -> in_rob(s) && !store_issued(s) && !stq_{s}_bits_uop_is_fence
+      && !mispredicted(stq_{s}_bits_uop_br_mask) && !io_core_exe_{p}_req_bits_uop_ctrl_is_load
+      && io_core_exe_{p}_req_bits_uop_br_mask == unresolved(stq_{s}_bits_uop_br_mask)
+      && io_core_exe_{p}_req_bits_uop_uses_stq && !io_core_exe_{p}_req_bits_uop_uses_ldq
+      && all(q, q == p || !store_address_arrives(q, s))
+
+  - name: store-commits-when-done
+    why: >-
+      the ROB commits a live store once it is no longer busy, which is two cycles after its address is
+      translated or later, and an AMO or SC once it is answered
+    holds: >-
+      store_commits(s) -> in_rob(s) && !store_killed(s)
+      && (stq_{s}_bits_uop_is_fence || translated(s) && $past(translated(s)) && $past(translated(s), 2))
+      && (stq_{s}_bits_uop_is_amo -> store_done(s))
+
+  - name: committed-stores-survive
+    why: >-
+      no branch is left before a committed store or an AMO, and nothing flushes an AMO that has gone to the cache
+    holds: >-
+      stq_{s}_valid -> (stq_{s}_bits_committed || stq_{s}_bits_uop_is_amo -> !mispredicted(stq_{s}_bits_uop_br_mask))
+      && (stq_{s}_bits_uop_is_amo && in_rob(s) && (stq_execute_head != s || requests(0) && io_dmem_req_bits_0_bits_uop_uses_stq)
+      -> !io_core_exception)
+
+  - name: stores-are-answered-in-order
+    why: >-
+      two cycles after a store the cache accepts or nacks it, and drops the stores behind a nacked one;
+      only an AMO or SC may be answered later
+    holds: >-
+      (store_nack(p) -> p == 0 && store_in_s2 && io_dmem_nack_{p}_bits_uop_stq_idx == s2_entry)
+      && (store_answered(s) -> store_due(s) && !store_nack(0) || store_waiting(s))
+      && (store_due(s) && !s2_is_amo -> store_answered(s) || store_nack(0))
+
+  - name: ordered-means-drained
+    why: the cache reports itself ordered only when its pipeline and miss registers are empty
+    holds: io_dmem_ordered -> !store_in_s1 && !store_in_s2 && !store_waiting(s)
+
+  - name: unique-waits-for-empty-pipeline
+    why: a fence, AMO, LR or SC is dispatched alone, into an empty ROB, when the unit reports `fencei_rdy`
+    holds: >-
+      dispatches_unique(w) -> io_core_fencei_rdy && all(i, !ldq_{i}_valid) && all(s, !in_rob(s))
+      && all(v, v == w || !io_core_dis_uops_{v}_valid)
+      && !(io_core_dis_uops_{w}_bits_is_fence && io_core_dis_uops_{w}_bits_is_amo)
+
+  - name: nothing-follows-unique
+    why: dispatch waits until a fence, AMO, LR or SC has committed, and the pipeline is flushed behind it
+    holds: >-
+      io_core_dis_uops_{w}_valid -> all(i, !(ldq_{i}_valid && ldq_{i}_bits_uop_mem_cmd == LR))
+      && all(s, !(in_rob(s) && (stq_{s}_bits_uop_is_fence || stq_{s}_bits_uop_is_amo)))
+
+invariants:
+  - name: load-ring
+    holds: ldq_head < count(i) && ldq_tail < count(i) && (ldq_{i}_valid -> older(i, ldq_tail, ldq_head))
+  - name: loads-know-their-entry
+    holds: ldq_{i}_valid -> ldq_{i}_bits_uop_ldq_idx == i && ldq_{i}_bits_uop_uses_ldq && !ldq_{i}_bits_uop_uses_stq
+  - name: loads-in-rob-order
+    holds: >-
+      ldq_{i}_valid && ldq_{j}_valid && older(i, j, ldq_head) ->
+      older(ldq_{i}_bits_uop_rob_idx, ldq_{j}_bits_uop_rob_idx, $past(io_core_rob_head_idx))
+      && within(ldq_{i}_bits_uop_br_mask, ldq_{j}_bits_uop_br_mask)
+  - name: stores-know-their-entry
+    holds: stq_{s}_valid -> stq_{s}_bits_uop_stq_idx == s && stq_{s}_bits_uop_uses_stq && !stq_{s}_bits_uop_uses_ldq
+  - name: store-ring
+    holds: >-
+      stq_head < count(s) && stq_commit_head < count(s) && stq_tail < count(s)
+      && !older(stq_tail, stq_commit_head, stq_head)
+      && (stq_{s}_valid -> older(s, stq_tail, stq_head))
+      && older(s, stq_commit_head, stq_head) == (stq_{s}_valid && stq_{s}_bits_committed)
+
+known:
+  - name: refill-after-release
+    why: >-
+      A real bug of BOOM v3. A load searches for younger ones only when it is sent, so if it misses and its
+      line is released before the refill, it gets a newer value than a younger load that has already hit.
+    trees: "ld-ld.same*miss*"
+    when: (load_waiting(i) || load_due(i)) && released && released_addr >> 6 == ldq_{i}_bits_addr_bits >> 6

@@ -1,0 +1,25 @@
+//! Decides trees against a design: plans their goals, shares them out, and reads off verdicts.
+
+mod board;
+mod outcome;
+mod plan;
+mod schedule;
+mod task;
+mod verdict;
+
+pub use outcome::{Answer, Answered, Checked, Counterexample, Named, Proof, TreeResult, Verdict};
+pub use plan::Plan;
+pub use schedule::{Options, Progress};
+
+use crate::annot::Annotation;
+use crate::diagnostic::Result;
+use crate::graph::Design;
+
+impl Plan {
+    /// `design` and `annotation` are those that the plan was made from.
+    pub fn decide(&self, design: &Design, annotation: &Annotation, options: &Options) -> Result<Checked> {
+        let board = board::Board::new(self, design);
+        schedule::run(&board, options)?;
+        verdict::read(&board, annotation, options)
+    }
+}

@@ -1,0 +1,83 @@
+//! What a check found.
+
+use std::sync::Arc;
+
+use crate::annot::schema::Known;
+use crate::diagnostic::Diagnostic;
+use crate::graph::NodeId;
+use crate::monitor::{Cast, Stimulus};
+use crate::trees::Tree;
+use crate::trees::goal::Goal;
+
+pub struct Checked {
+    /// In the order of the trees given.
+    pub trees: Vec<TreeResult>,
+    /// Every assumption that a tree names: the annotation's, then the method's own.
+    pub assumptions: Vec<Named>,
+    pub warnings: Vec<Diagnostic>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Named {
+    pub name: String,
+    pub why: String,
+}
+
+pub struct TreeResult {
+    pub tree: Tree,
+    pub verdict: Verdict,
+    /// The tree's questions, each before those that follow from it.
+    pub answers: Vec<Answered>,
+    /// What a proof rests on, or what a counterexample obeys.
+    pub assumptions: Vec<String>,
+}
+
+pub enum Verdict {
+    Proved(Proof),
+    Violated(Arc<Counterexample>),
+    /// Violated, and only in the way that this known finding describes.
+    Waived(Known, Arc<Counterexample>),
+    /// With the reason.
+    Unknown(String),
+    /// Left to other verification, with the reason.
+    Assumed(String),
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Proof {
+    /// The size of the rechecked invariant.
+    pub lemmas: usize,
+    /// The annotation's invariants that were proved on the way.
+    pub invariants: Vec<String>,
+}
+
+pub struct Answered {
+    pub text: String,
+    /// How many questions lead to it.
+    pub depth: usize,
+    /// Whether "yes" is a violation.
+    pub decisive: bool,
+    pub answer: Answer,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Answer {
+    /// By a replayed run that ends in this cycle.
+    Yes(usize),
+    /// By a rechecked proof.
+    No,
+    /// Not decided; only a decisive question has to be.
+    Open,
+}
+
+/// A run from reset that has been replayed on the graph. It meets the goal in its last cycle.
+pub struct Counterexample {
+    pub stimulus: Stimulus,
+    pub goal: Goal,
+    /// The monitor's node that the run sets.
+    pub reached: NodeId,
+    pub cast: Cast,
+    /// The positions in the cast of the pair's older and younger instruction. Any other member is
+    /// a fence between them, or a forwarding store before them.
+    pub pair: (usize, usize),
+}

@@ -1,0 +1,202 @@
+//! And-inverter graphs. Gates are interned and always follow their inputs.
+
+use rustc_hash::FxHashMap;
+
+/// A node, possibly inverted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Lit(u32);
+
+impl Lit {
+    pub const FALSE: Lit = Lit(0);
+    pub const TRUE: Lit = Lit(1);
+
+    pub fn of(node: usize) -> Lit {
+        Lit(node as u32 * 2)
+    }
+
+    pub fn constant(value: bool) -> Lit {
+        Lit(u32::from(value))
+    }
+
+    pub fn node(self) -> usize {
+        (self.0 >> 1) as usize
+    }
+
+    pub fn inverted(self) -> bool {
+        self.0 & 1 == 1
+    }
+
+    pub fn invert_if(self, invert: bool) -> Lit {
+        Lit(self.0 ^ u32::from(invert))
+    }
+}
+
+impl std::ops::Not for Lit {
+    type Output = Lit;
+
+    fn not(self) -> Lit {
+        self.invert_if(true)
+    }
+}
+
+#[derive(Clone)]
+pub struct Aig {
+    /// A leaf, like node 0, has two false inputs.
+    inputs: Vec<[Lit; 2]>,
+    readers: Vec<u8>,
+    interned: FxHashMap<[Lit; 2], Lit>,
+}
+
+impl Default for Aig {
+    fn default() -> Self {
+        Aig { inputs: vec![[Lit::FALSE; 2]], readers: vec![0], interned: FxHashMap::default() }
+    }
+}
+
+impl Aig {
+    pub fn len(&self) -> usize {
+        self.inputs.len()
+    }
+
+    /// A gate's inputs; `None` for a leaf or the constant.
+    pub fn gate(&self, node: usize) -> Option<[Lit; 2]> {
+        Some(self.inputs[node]).filter(|inputs| inputs[0] != Lit::FALSE)
+    }
+
+    pub fn is_shared(&self, node: usize) -> bool {
+        self.readers[node] > 1
+    }
+
+    pub fn leaf(&mut self) -> Lit {
+        self.push([Lit::FALSE; 2])
+    }
+
+    fn push(&mut self, inputs: [Lit; 2]) -> Lit {
+        for input in inputs {
+            self.readers[input.node()] = self.readers[input.node()].saturating_add(1);
+        }
+        self.inputs.push(inputs);
+        self.readers.push(0);
+        Lit::of(self.len() - 1)
+    }
+
+    pub fn and(&mut self, a: Lit, b: Lit) -> Lit {
+        let (a, b) = (a.min(b), a.max(b));
+        if a == Lit::FALSE || a == !b {
+            return Lit::FALSE;
+        }
+        if a == Lit::TRUE || a == b {
+            return b;
+        }
+        if let Some([x, y]) = self.gate(b.node()) {
+            if x == !a || y == !a {
+                return if b.inverted() { a } else { Lit::FALSE };
+            }
+            if !b.inverted() && (x == a || y == a) {
+                return b;
+            }
+        }
+        if let Some(&known) = self.interned.get(&[a, b]) {
+            return known;
+        }
+        let gate = self.push([a, b]);
+        self.interned.insert([a, b], gate);
+        gate
+    }
+
+    pub fn or(&mut self, a: Lit, b: Lit) -> Lit {
+        !self.and(!a, !b)
+    }
+
+    pub fn xor(&mut self, a: Lit, b: Lit) -> Lit {
+        let (low, high) = (Lit::of(a.node().min(b.node())), Lit::of(a.node().max(b.node())));
+        self.mux(low, !high, high).invert_if(a.inverted() != b.inverted())
+    }
+
+    pub fn mux(&mut self, condition: Lit, set: Lit, clear: Lit) -> Lit {
+        match (set, clear) {
+            _ if set == clear => set,
+            (Lit::TRUE, _) => self.or(condition, clear),
+            (_, Lit::TRUE) => self.or(!condition, set),
+            _ => {
+                let (set, clear) = (self.and(condition, set), self.and(!condition, clear));
+                self.or(set, clear)
+            }
+        }
+    }
+
+    pub fn all(&mut self, lits: impl IntoIterator<Item = Lit>) -> Lit {
+        lits.into_iter().fold(Lit::TRUE, |all, lit| self.and(all, lit))
+    }
+
+    pub fn any(&mut self, lits: impl IntoIterator<Item = Lit>) -> Lit {
+        lits.into_iter().fold(Lit::FALSE, |any, lit| self.or(any, lit))
+    }
+
+    /// The leaves that `roots` read.
+    pub fn support(&self, roots: impl IntoIterator<Item = Lit>) -> Vec<usize> {
+        let mut seen = rustc_hash::FxHashSet::default();
+        let mut stack: Vec<usize> = roots.into_iter().map(Lit::node).collect();
+        let mut leaves = Vec::new();
+        while let Some(node) = stack.pop() {
+            if node != 0 && seen.insert(node) {
+                match self.gate(node) {
+                    Some(inputs) => stack.extend(inputs.map(Lit::node)),
+                    None => leaves.push(node),
+                }
+            }
+        }
+        leaves
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Latch {
+    pub next: Lit,
+    /// `None` starts with either value.
+    pub initial: Option<bool>,
+}
+
+/// A sequential circuit. Every leaf that is not a latch is an input.
+#[derive(Clone, Default)]
+pub struct Circuit {
+    pub aig: Aig,
+    latches: FxHashMap<usize, Latch>,
+}
+
+impl Circuit {
+    pub fn latch(&self, node: usize) -> Option<Latch> {
+        self.latches.get(&node).copied()
+    }
+
+    pub fn set_latch(&mut self, leaf: Lit, next: Lit, initial: Option<bool>) {
+        self.latches.insert(leaf.node(), Latch { next, initial });
+    }
+
+    /// Marks every node that can affect `roots` in any cycle.
+    pub fn cone(&self, roots: impl IntoIterator<Item = Lit>) -> Vec<bool> {
+        let mut inside = vec![false; self.aig.len()];
+        let mut stack: Vec<usize> = roots.into_iter().map(Lit::node).collect();
+        while let Some(node) = stack.pop() {
+            if !std::mem::replace(&mut inside[node], true) {
+                match self.aig.gate(node) {
+                    Some(inputs) => stack.extend(inputs.map(Lit::node)),
+                    None => stack.extend(self.latch(node).map(|latch| latch.next.node())),
+                }
+            }
+        }
+        inside
+    }
+
+    /// Marks every node whose leaves all pass `accept`.
+    pub fn functions_of(&self, accept: impl Fn(usize) -> bool) -> Vec<bool> {
+        let mut marks = vec![true; self.aig.len()];
+        for node in 1..self.aig.len() {
+            marks[node] = match self.aig.gate(node) {
+                Some([a, b]) => marks[a.node()] && marks[b.node()],
+                None => accept(node),
+            };
+        }
+        marks
+    }
+}

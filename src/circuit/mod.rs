@@ -1,0 +1,8 @@
+//! The graph at the bit level: an and-inverter graph with latches, and its AIGER form.
+
+mod aig;
+pub mod aiger;
+mod blast;
+
+pub use aig::{Aig, Circuit, Lit};
+pub use blast::Blasted;

@@ -1,0 +1,78 @@
+//! Flags, files and exit statuses.
+
+mod check;
+mod graph;
+mod rtl;
+mod trees;
+
+use std::ffi::OsString;
+
+use clap::{Parser, Subcommand};
+
+use crate::diagnostic::{Code, Diagnostic, Result};
+use crate::{limits, report};
+
+/// Proves that a load-store queue obeys its memory model, or points at the Verilog that breaks it.
+#[derive(Parser)]
+#[command(name = "qed-lint", version, args_conflicts_with_subcommands = true, subcommand_negates_reqs = true)]
+struct Cli {
+    #[command(subcommand)]
+    command: Option<Command>,
+    #[command(flatten)]
+    check: check::CheckArgs,
+    /// Threads to use [default: one for each core]
+    #[arg(short = 'j', long = "jobs", value_name = "N", global = true, value_parser = clap::value_parser!(u16).range(1..=1024))]
+    jobs: Option<u16>,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Print a memory model's trees
+    Trees(trees::TreesArgs),
+    /// Print a module's dataflow graph
+    Graph(graph::GraphArgs),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Status {
+    Passed = 0,
+    Violated = 1,
+    BadInput = 2,
+    Undecided = 3,
+}
+
+/// Runs a command line, program name first, and returns its exit status: 0 for proved, 1 for
+/// violated, 2 for bad usage or input and 3 for undecided.
+pub fn run(arguments: impl IntoIterator<Item = impl Into<OsString>>) -> u8 {
+    let cli = match Cli::try_parse_from(arguments.into_iter().map(Into::into)) {
+        Ok(cli) => cli,
+        Err(error) => {
+            error.print().ok();
+            return if error.use_stderr() { Status::BadInput } else { Status::Passed } as u8;
+        }
+    };
+    env_logger::Builder::from_env(env_logger::Env::new().filter_or("QED_LOG", "off")).try_init().ok();
+    let status = crate::on_large_stack(|| {
+        let threads = rayon::ThreadPoolBuilder::new().num_threads(cli.jobs.unwrap_or(0).into());
+        let pool = threads.stack_size(limits::STACK_BYTES).build();
+        let pool =
+            pool.map_err(|error| Diagnostic::new(Code::Usage, format!("cannot start threads: {error}")))?;
+        pool.install(|| dispatch(&cli))
+    });
+    status.unwrap_or_else(|error| {
+        eprint!("{}", report::render_error(&error));
+        Status::BadInput
+    }) as u8
+}
+
+fn dispatch(cli: &Cli) -> Result<Status> {
+    match &cli.command {
+        None => check::run(&cli.check),
+        Some(Command::Trees(args)) => {
+            let mut text = Vec::new();
+            trees::run(args, &mut text)?;
+            crate::output::print(&text).map(|()| Status::Passed)
+        }
+        Some(Command::Graph(args)) => graph::run(args).map(|()| Status::Passed),
+    }
+}

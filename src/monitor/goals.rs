@@ -1,0 +1,436 @@
+//! The one translation from a goal's steps to logic.
+//!
+//! A goal is a sequence of events, and each prefix that has happened is remembered in a register.
+//! Within a cycle, reads come first, then writes, then events of the coherence interface. Only a
+//! load's last read counts, so when the first step's load reads again the sequence starts over.
+
+use super::environment::combinations;
+use super::tracker::{Member, Tracker, same_block, touches};
+use crate::annot::{Binder, Side, Statement};
+use crate::diagnostic::Result;
+use crate::graph::{Graph, NodeId};
+use crate::trees::goal::{Access, Event, Goal, Instruction, Kind, Pair, Step, Via, Who};
+
+fn side(kind: Kind) -> Side {
+    if matches!(kind, Kind::Ld | Kind::Lr) { Side::Load } else { Side::Store }
+}
+
+fn from_stale_store(goal: &Goal) -> bool {
+    goal.steps.iter().any(|step| matches!(step, Step::Perform(_, Via::StaleStore)))
+}
+
+/// The queue of each instruction that a goal concerns, in program order.
+pub fn members_for(pair: &Pair, goal: &Goal) -> Vec<Side> {
+    let (older, younger) = (side(pair.older.kind), side(pair.younger.kind));
+    let alone = |step: &Step| matches!(step, Step::Vanish(Who::Older) | Step::Perform(Who::Older, Via::Any));
+    if older == Side::Store && goal.steps.iter().all(alone) {
+        vec![older]
+    } else if from_stale_store(goal) {
+        vec![Side::Store, older, younger]
+    } else if pair.fence.is_empty() {
+        vec![older, younger]
+    } else {
+        vec![older, Side::Store, younger]
+    }
+}
+
+pub struct Translated {
+    pub reached: NodeId,
+    /// A role that the annotation lacks. The goal was widened to do without it, so it can still be
+    /// shown unreachable, but reaching it shows nothing.
+    pub lacking: Option<&'static str>,
+    /// What must be reachable for "unreachable" to mean anything: a description, the key of the
+    /// role concerned, and the goal.
+    pub covers: Vec<(String, String, NodeId)>,
+    /// The positions in the cast of the pair's older and younger instruction.
+    pub pair: (usize, usize),
+}
+
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+enum Moment {
+    Read,
+    Write,
+    Outside,
+}
+
+/// One goal on its way into logic.
+struct Translation<'a, 'b> {
+    tracker: &'a mut Tracker,
+    binder: &'a mut Binder<'b>,
+    pair: &'a Pair,
+    goal: &'a Goal,
+    members: Vec<Member>,
+    older: usize,
+    lacking: Option<&'static str>,
+    covers: Vec<(String, String, NodeId)>,
+}
+
+impl Tracker {
+    /// The tracker's members must be [`members_for`] the goal. Fails with the key of a kind of
+    /// instruction that the annotation does not describe.
+    pub fn translate(
+        &mut self,
+        binder: &mut Binder,
+        pair: &Pair,
+        goal: &Goal,
+    ) -> std::result::Result<Translated, String> {
+        let (members, older) = (self.cast.members.clone(), usize::from(from_stale_store(goal)));
+        Translation { tracker: self, binder, pair, goal, members, older, lacking: None, covers: Vec::new() }
+            .run()
+    }
+
+    /// Whether `statement` has held of some members while they were live.
+    pub fn has_held(&mut self, binder: &mut Binder, statement: &Statement) -> Result<NodeId> {
+        let members = self.cast.members.clone();
+        let candidates =
+            statement.sides.iter().map(|&side| members.iter().filter(|m| m.side == side).collect());
+        let mut holds = Vec::new();
+        for chosen in combinations(&candidates.collect::<Vec<Vec<&Member>>>()) {
+            let ports =
+                binder.instance(statement, &chosen.iter().map(|member| member.number).collect::<Vec<_>>())?;
+            let graph = binder.graph();
+            let (any_port, tracking) =
+                (graph.any(ports), graph.any(members.iter().map(|member| member.live)));
+            holds.push(graph.all(chosen.iter().map(|member| member.live).chain([any_port, tracking])));
+        }
+        let holds = binder.graph().any(holds);
+        Ok(self.by_now(binder.graph(), holds))
+    }
+}
+
+impl Translation<'_, '_> {
+    fn graph(&mut self) -> &mut Graph {
+        self.binder.graph()
+    }
+
+    fn by_now(&mut self, event: NodeId) -> NodeId {
+        self.tracker.by_now(self.binder.graph(), event)
+    }
+
+    fn member(&self, who: Who) -> Member {
+        self.members[if who == Who::Older { self.older } else { self.members.len() - 1 }].clone()
+    }
+
+    fn cover(
+        &mut self,
+        what: impl Into<String>,
+        role: impl Into<String>,
+        all_of: impl IntoIterator<Item = NodeId>,
+    ) {
+        let goal = self.graph().all(all_of);
+        self.covers.push((what.into(), role.into(), goal));
+    }
+
+    fn run(mut self) -> std::result::Result<Translated, String> {
+        let completes = self.completes();
+        let mut conditions = self.identities(completes)?;
+        let mut sequence = self.sequence();
+        let (older, younger) = (self.member(Who::Older), self.member(Who::Younger));
+        if self.goal.complete {
+            if from_stale_store(self.goal) {
+                sequence = self.stale_forward();
+            }
+            let loads: Vec<Member> =
+                [older, younger].into_iter().filter(|member| member.side == Side::Load).collect();
+            for load in &loads {
+                let committed = self.by_now(load.commits);
+                conditions.push(committed);
+                // A way of reading that the roles miss would hide every violation that uses it.
+                if self.tracker.from_dispatch {
+                    let performed = self.by_now(load.performs);
+                    let unread = self.graph().unless(committed, performed);
+                    sequence = self.graph().or(sequence, unread);
+                }
+            }
+        } else if self.members.len() > 1
+            && !self.goal.steps.iter().any(|step| matches!(step, Step::Perform(Who::Older, _)))
+        {
+            let performs = self.visible(&older);
+            let performed = self.by_now(performs);
+            conditions.push(self.graph().not(performed));
+        }
+        let forgets = self.tracker.cast.forgets;
+        let graph = self.graph();
+        let reached = graph.all(conditions.into_iter().chain([sequence]));
+        let reached = graph.unless(reached, forgets);
+        Ok(Translated {
+            reached,
+            lacking: self.lacking,
+            covers: self.covers,
+            pair: (self.older, self.members.len() - 1),
+        })
+    }
+
+    /// Whether all members have committed and the pair has performed. Also covers their roles.
+    fn completes(&mut self) -> NodeId {
+        let mut done = Vec::new();
+        for member in self.members.clone() {
+            let (key, noun) = (member.side.key(), if member.side == Side::Load { "load" } else { "store" });
+            done.push(self.by_now(member.commits));
+            self.cover(
+                format!("a {noun} is squashed"),
+                format!("{key}.squashed"),
+                [member.in_flight, member.entry.squashed],
+            );
+            if member.side == Side::Load {
+                self.cover("a load reads the cache", format!("{key}.executed"), [member.accesses]);
+            }
+        }
+        let mut shared = Vec::new();
+        for who in [Who::Older, Who::Younger] {
+            let member = self.member(who);
+            let performs = self.visible(&member);
+            done.push(self.by_now(performs));
+            if self.pair.same_address {
+                let touches = touches(self.binder, &member.entry, self.tracker.cast.address);
+                let there = self.graph().and(member.performs, touches);
+                shared.push(self.by_now(there));
+            }
+        }
+        let completes = self.graph().all(done);
+        let role = format!("{}.commits", self.member(Who::Younger).side.key());
+        let what = if self.pair.same_address {
+            "instructions perform at one address and commit"
+        } else {
+            "instructions perform and commit"
+        };
+        self.cover(what, role, shared.into_iter().chain([completes]));
+        completes
+    }
+
+    /// That each member is the kind of instruction that the pair speaks of.
+    fn identities(&mut self, completes: NodeId) -> std::result::Result<Vec<NodeId>, String> {
+        let kind = |member: &Member, name: &str| {
+            let role = format!("{}.kinds.{name}", member.side.key());
+            let found = member.entry.kinds.iter().find(|(kind, _)| *kind == name);
+            found.map(|&(_, node)| (role.clone(), node)).ok_or(role)
+        };
+        let mut wanted = Vec::new();
+        let pair = [(Who::Older, self.pair.older), (Who::Younger, self.pair.younger)];
+        for (who, Instruction { kind: own, acquire, release }) in pair.into_iter().take(self.members.len()) {
+            let member = self.member(who);
+            let (role, is_kind) = kind(&member, own.id())?;
+            let annotations =
+                [member.entry.acquire.filter(|_| acquire), member.entry.release.filter(|_| release)];
+            let is = self.graph().all(annotations.into_iter().flatten().chain([is_kind]));
+            wanted.push((member, format!("an instruction of kind `{}` commits", own.id()), role, is));
+        }
+        if !self.pair.fence.is_empty() && self.members.len() == 3 && self.older == 0 {
+            let fence = self.members[1].clone();
+            let (role, mut is) = kind(&fence, "fence")?;
+            if let Some(orders) = fence.entry.orders {
+                let index = |access| usize::from(access == Access::Write);
+                let sets = self.pair.fence.iter().map(|&(before, after)| orders[index(before)][index(after)]);
+                let orders = self.binder.graph().any(sets);
+                is = self.graph().and(is, orders);
+            }
+            wanted.push((fence, "a fence commits between two instructions".to_string(), role, is));
+        }
+        let identities = wanted.into_iter().map(|(member, what, role, is)| {
+            let shown = self.graph().all([member.in_flight, member.entry.valid, is]);
+            let shown = self.by_now(shown);
+            self.cover(what, role, [completes, shown]);
+            shown
+        });
+        Ok(identities.collect())
+    }
+
+    fn sequence(&mut self) -> NodeId {
+        let undone = match self.goal.steps.first() {
+            Some(&Step::Perform(who, via)) if self.member(who).side == Side::Load => {
+                let load = self.member(who);
+                // The cache orders a load against the core's own stores when it accepts it, so
+                // against them the refill is no new read.
+                let against_own = self.pair.same_address && via == Via::Memory;
+                Some(if against_own { self.graph().or(load.accesses, load.forwards) } else { load.performs })
+            }
+            _ => None,
+        };
+        // The prefix so far: whether it ends in this cycle, and at which moment.
+        let mut prefix: Option<(NodeId, Moment)> = None;
+        for &step in &self.goal.steps {
+            let Some((event, moment)) = self.event(step) else { continue };
+            let ends = match prefix {
+                None => event,
+                Some((ends, earlier)) => {
+                    let mut follows = self.tracker.remember(self.binder.graph(), ends, undone);
+                    if earlier < moment || moment == Moment::Outside {
+                        follows = self.graph().or(follows, ends);
+                    }
+                    self.graph().and(follows, event)
+                }
+            };
+            prefix = Some((ends, moment));
+        }
+        let graph = self.binder.graph();
+        let ends = graph.all(prefix.map(|(ends, _)| ends));
+        let earlier = self.tracker.remember(graph, ends, undone);
+        graph.or(earlier, ends)
+    }
+
+    /// When a step happens; `None` if it may happen at any time.
+    fn event(&mut self, step: Step) -> Option<(NodeId, Moment)> {
+        match step {
+            Step::Perform(who, via) => {
+                let moment = if self.member(who).side == Side::Load { Moment::Read } else { Moment::Write };
+                Some((self.perform(who, via), moment))
+            }
+            Step::Vanish(who) => {
+                let store = self.member(who);
+                let graph = self.binder.graph();
+                let (committed, written) =
+                    (self.tracker.before(graph, store.commits), self.tracker.by_now(graph, store.performs));
+                let stays = graph.and(store.live, store.entry.valid);
+                let accounted = graph.or(stays, written);
+                Some((graph.unless(committed, accounted), Moment::Write))
+            }
+            // The queue never sees another core's read, and none is ever held off.
+            Step::Observe(_, Event::ExternalRead) => None,
+            Step::Observe(who, event) => Some((self.observe(who, event)?, Moment::Outside)),
+        }
+    }
+
+    fn line_of(&self, who: Who) -> NodeId {
+        if who == Who::Older && !self.pair.same_address {
+            self.tracker.other_address
+        } else {
+            self.tracker.cast.address
+        }
+    }
+
+    fn observe(&mut self, who: Who, event: Event) -> Option<NodeId> {
+        let role = match event {
+            Event::Invalidation => "invalidation",
+            Event::Eviction => "eviction",
+            _ => "prefetch",
+        };
+        let (line, offset) = (self.line_of(who), self.binder.annotation.schema.line_bytes.ilog2());
+        let graph = self.binder.graph();
+        let ports = self.tracker.cast.events.iter().filter(|(own, _)| *own == event).map(|(_, port)| {
+            let on_line = port.addr.map(|addr| same_block(graph, addr, line, offset));
+            graph.all(on_line.into_iter().chain([port.when]))
+        });
+        let ports: Vec<NodeId> = ports.collect();
+        if ports.is_empty() {
+            self.lacking = Some(role);
+            return None;
+        }
+        let happens = graph.any(ports);
+        let member = self.member(who);
+        let touches = touches(self.binder, &member.entry, line);
+        let there = self.graph().and(member.performs, touches);
+        let performed = self.by_now(there);
+        self.cover(
+            format!("the `{role}` event meets the line of an instruction"),
+            format!("{role}.when"),
+            [happens, performed],
+        );
+        if self.members.iter().all(|member| member.side == Side::Load) && who == Who::Younger {
+            for (role, record) in [
+                ("load_queue.observed", member.entry.observed),
+                ("ld_xcpt_valid", self.tracker.cast.ld_xcpt_valid),
+            ] {
+                if let Some(record) = record {
+                    self.cover(format!("`{role}` is set"), role, [member.in_flight, record]);
+                }
+            }
+        }
+        Some(happens)
+    }
+
+    /// When `member` performs. For an older plain store that is its first write, since a second
+    /// has a tree of its own, and at another address only once the cache has drained it.
+    fn visible(&mut self, member: &Member) -> NodeId {
+        let older_store =
+            member.number == self.members[self.older].number && self.pair.older.kind == Kind::St;
+        if !older_store || self.members.len() == 1 {
+            return member.performs;
+        }
+        let graph = self.binder.graph();
+        let written = self.tracker.before(graph, member.performs);
+        let first = graph.unless(member.performs, written);
+        let Some(drained) = member.entry.drained.filter(|_| !self.pair.same_address) else { return first };
+        let pending = self.tracker.pending(graph, first, drained);
+        graph.and(pending, drained)
+    }
+
+    fn perform(&mut self, who: Who, via: Via) -> NodeId {
+        let member = self.member(who);
+        let mut there = Vec::new();
+        if self.pair.same_address || who == Who::Younger {
+            there.push(touches(self.binder, &member.entry, self.tracker.cast.address));
+        } else if self
+            .goal
+            .steps
+            .iter()
+            .any(|step| matches!(step, Step::Observe(Who::Older, event) if *event != Event::ExternalRead))
+        {
+            there.push(touches(self.binder, &member.entry, self.tracker.other_address));
+        }
+        // Taking a value from the older store itself is no reordering, unless something orders the two.
+        let bypass = who == Who::Younger
+            && member.side == Side::Load
+            && !self.pair.same_address
+            && self.pair.fence.is_empty();
+        if bypass && self.pair.older.kind == Kind::St {
+            let from_partner = self.forwards_from(&member, self.older);
+            there.push(self.graph().not(from_partner));
+        }
+        let load = member.side == Side::Load;
+        if load && member.entry.missed.is_some() && via == Via::Miss {
+            self.cover("a load misses", "load_queue.missed", [member.misses]);
+        }
+        if load
+            && !member.entry.forwarded.is_empty()
+            && matches!(via, Via::Partner | Via::StaleStore | Via::Memory)
+        {
+            self.cover("a store forwards to a load", "load_queue.forwarded.when", [member.forwards]);
+        }
+        let event = match via {
+            // A forwarded value is no newer than any that a later load of the address can take.
+            Via::Hit if load && self.pair.same_address => member.accesses,
+            Via::Hit if load => self.graph().or(member.accesses, member.forwards),
+            Via::Miss if load && member.entry.missed.is_some() => member.misses,
+            // A queue that cannot tell a miss from a hit must allow for any read being one.
+            Via::Miss | Via::Memory if load => self.graph().or(member.accesses, member.misses),
+            Via::Partner => self
+                .forwards_from(&member, if who == Who::Older { self.members.len() - 1 } else { self.older }),
+            Via::StaleStore => self.forwards_from(&member, 0),
+            _ if who == Who::Older => self.visible(&member),
+            _ => member.performs,
+        };
+        self.graph().all(there.into_iter().chain([event]))
+    }
+
+    fn forwards_from(&mut self, load: &Member, store: usize) -> NodeId {
+        let store = &self.members[store];
+        let graph = self.binder.graph();
+        let ports = load.entry.forwarded.iter().map(|&(when, from)| {
+            let same = same_block(graph, from, store.number, 0);
+            graph.and(when, same)
+        });
+        let ports: Vec<NodeId> = ports.collect();
+        let forwards = graph.any(ports);
+        graph.all([load.live, store.live, forwards])
+    }
+
+    /// The load's last read takes the tracked byte from the first member, though the store between
+    /// them turns out to write that byte, or the first does not.
+    fn stale_forward(&mut self) -> NodeId {
+        let (load, between, address) =
+            (self.member(Who::Younger), self.member(Who::Older), self.tracker.cast.address);
+        let forwards = self.forwards_from(&load, 0);
+        let [wants, supplies, overwrites] =
+            [&load, &self.members[0], &between].map(|member| touches(self.binder, &member.entry, address));
+        let graph = self.binder.graph();
+        let forwards = graph.and(forwards, wants);
+        let [stale, unsupplied] = [forwards, graph.unless(forwards, supplies)].map(|event| {
+            let earlier = self.tracker.remember(graph, event, Some(load.performs));
+            graph.or(earlier, event)
+        });
+        let overwrites = graph.and(between.commits, overwrites);
+        let overwritten = self.tracker.by_now(graph, overwrites);
+        let stale = graph.and(stale, overwritten);
+        graph.or(stale, unsupplied)
+    }
+}

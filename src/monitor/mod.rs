@@ -1,0 +1,15 @@
+//! Turns goals over abstract events into logic that watches a design, and that into a problem for
+//! the prover. A monitor only reads the design; the annotation's assumptions alone restrict it.
+
+mod environment;
+mod goals;
+mod pose;
+mod predicates;
+mod replay;
+mod tracker;
+
+pub use environment::{Environment, Ground, Watch};
+pub use goals::{Translated, members_for};
+pub use pose::Posed;
+pub use replay::Stimulus;
+pub use tracker::{Cast, Member, Tracker};

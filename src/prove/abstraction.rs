@@ -1,0 +1,83 @@
+//! How much of the circuit a proof looks at. Every choice over-approximates it.
+
+use rustc_hash::FxHashSet;
+
+use super::problem::{Problem, Tier};
+use crate::circuit::Lit;
+
+/// Something that an abstraction may leave out.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Detail {
+    /// A position in the problem's constraints.
+    Constraint(usize),
+    /// A position in the problem's cuts, joined up again.
+    Cut(usize),
+    /// A node whose value is remembered from one cycle to the next.
+    Predicate(usize),
+}
+
+#[derive(Clone)]
+pub struct Abstraction {
+    pub kept: Vec<Detail>,
+    /// Likeliest first.
+    pub left_out: Vec<(Detail, Tier)>,
+}
+
+impl Abstraction {
+    /// The coarsest abstraction for `goal`, without the `banned` constraints.
+    pub fn coarsest(problem: &Problem, goal: Lit, banned: &[usize]) -> Abstraction {
+        let circuit = &problem.circuit;
+        let usable =
+            || problem.constraints.iter().enumerate().filter(|(position, _)| !banned.contains(position));
+        let relevant = circuit.cone(usable().map(|(_, constraint)| constraint.holds).chain([goal]));
+        let stateful = circuit.functions_of(|leaf| relevant[leaf] && circuit.latch(leaf).is_some());
+        let latches = (1..circuit.aig.len()).filter(|&node| circuit.latch(node).is_some());
+        let predicates = problem.predicates.iter().map(|&(lit, tier)| (lit.node(), tier));
+        let predicates = predicates.chain(latches.map(|node| (node, Tier::Last)));
+
+        let mut details: Vec<(Detail, Tier)> = Vec::new();
+        details
+            .extend(usable().map(|(position, constraint)| (Detail::Constraint(position), constraint.tier)));
+        details.extend((0..problem.cuts.len()).map(|position| (Detail::Cut(position), Tier::Likely)));
+        details.extend(
+            predicates
+                .filter(|&(node, _)| node != 0 && stateful[node])
+                .map(|(node, tier)| (Detail::Predicate(node), tier)),
+        );
+        details.sort_by_key(|&(_, tier)| tier);
+        let mut seen = FxHashSet::default();
+        details.retain(|&(detail, _)| seen.insert(detail));
+        let (kept, left_out): (Vec<_>, Vec<_>) =
+            details.into_iter().partition(|&(_, tier)| tier == Tier::Always);
+        Abstraction { kept: kept.into_iter().map(|(detail, _)| detail).collect(), left_out }
+    }
+
+    pub fn keep(&mut self, details: impl IntoIterator<Item = Detail>) {
+        let wanted: FxHashSet<Detail> = details.into_iter().collect();
+        let added = self.left_out.extract_if(.., |(detail, _)| wanted.contains(detail));
+        self.kept.extend(added.map(|(detail, _)| detail));
+    }
+
+    pub fn predicates(&self) -> impl Iterator<Item = Lit> + '_ {
+        self.kept.iter().filter_map(|detail| match detail {
+            Detail::Predicate(node) => Some(Lit::of(*node)),
+            _ => None,
+        })
+    }
+
+    pub fn constraints(&self) -> impl Iterator<Item = usize> + '_ {
+        self.kept.iter().filter_map(|detail| match detail {
+            Detail::Constraint(position) => Some(*position),
+            _ => None,
+        })
+    }
+
+    /// The gates that are still cut loose.
+    pub fn cut_gates(&self, problem: &Problem) -> FxHashSet<usize> {
+        let cuts = self.left_out.iter().filter_map(|(detail, _)| match detail {
+            Detail::Cut(position) => Some(&problem.cuts[*position]),
+            _ => None,
+        });
+        cuts.flatten().copied().collect()
+    }
+}

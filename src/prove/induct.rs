@@ -1,0 +1,216 @@
+//! IC3 over the predicates of one abstraction.
+//!
+//! Frame `k` over-approximates the states reachable within `k` steps. States that meet the goal are
+//! traced back until a frame refutes them, and the refutation is generalised into a lemma. When
+//! two frames agree, their lemmas are inductive. Frames stay true when the abstraction gains
+//! detail, so they outlive it.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use rustc_hash::FxHashMap;
+
+use super::problem::Cube;
+use super::step::Step;
+use crate::circuit::Lit;
+use crate::stop::Stopped;
+
+#[derive(Clone, Default)]
+pub struct Frames {
+    /// The lemmas whose last known frame is this one. Frame 0 is the initial states and has none.
+    pub levels: Vec<Vec<Cube>>,
+    /// Lemmas that hold in every frame.
+    pub inductive: Vec<Cube>,
+    /// How often each predicate has appeared in a lemma.
+    pub(super) activity: FxHashMap<usize, u32>,
+}
+
+pub enum Outcome {
+    /// The inductive lemmas that the goal's exclusion rests on.
+    Invariant(Vec<Cube>),
+    /// The abstraction meets the goal in this cycle.
+    Counterexample(usize),
+}
+
+pub struct Induction<'a> {
+    pub(super) step: &'a mut Step,
+    pub(super) frames: &'a mut Frames,
+    switches: Vec<Lit>,
+    always: Lit,
+}
+
+pub(super) fn subsumes(general: &[Lit], specific: &[Lit]) -> bool {
+    let mut rest = specific.iter();
+    general.len() <= specific.len() && general.iter().all(|lit| rest.find(|other| *other >= lit) == Some(lit))
+}
+
+impl<'a> Induction<'a> {
+    pub fn new(step: &'a mut Step, frames: &'a mut Frames) -> Self {
+        frames.levels.resize(frames.levels.len().max(2), Vec::new());
+        let always = step.switch();
+        frames.inductive.iter().for_each(|cube| step.exclude(always, cube));
+        let mut switches = vec![step.initially];
+        for lemmas in &frames.levels[1..] {
+            switches.push(step.switch());
+            lemmas.iter().for_each(|cube| step.exclude(switches[switches.len() - 1], cube));
+        }
+        Induction { step, frames, switches, always }
+    }
+
+    pub(super) fn top(&self) -> usize {
+        self.switches.len() - 1
+    }
+
+    /// The switches that start a query in a frame. Later frames' lemmas hold in it too.
+    pub(super) fn frame(&self, level: usize) -> Vec<Lit> {
+        let off = self.switches[..level].iter().map(|&switch| !switch);
+        [self.always].into_iter().chain(self.switches[level..].iter().rev().copied()).chain(off).collect()
+    }
+
+    pub(super) fn includes_initial(&mut self, cube: &[Lit]) -> Result<bool, Stopped> {
+        Ok(!cube.iter().any(|&lit| self.step.never_initially(lit))
+            && self.step.contains(&self.frame(0), cube)?)
+    }
+
+    /// Takes lemmas from another proof: those that are inductive together at once, and the rest as
+    /// far as they go. A wrong hint only costs its queries.
+    pub fn adopt(&mut self, hints: &[Cube]) -> Result<(), Stopped> {
+        let mut candidates = Vec::new();
+        for cube in hints {
+            if self.step.knows(cube)
+                && !self.frames.inductive.contains(cube)
+                && !self.includes_initial(cube)?
+            {
+                let switch = self.step.switch();
+                self.step.exclude(switch, cube);
+                candidates.push((switch, cube));
+            }
+        }
+        let mut rejected = Vec::new();
+        let (mut position, mut confirmed) = (0, 0);
+        while confirmed < candidates.len() {
+            position %= candidates.len();
+            let switches: Vec<Lit> =
+                candidates.iter().map(|(switch, _)| *switch).chain([self.always]).collect();
+            if self.step.reaches(&switches, candidates[position].1)? {
+                rejected.push(candidates.remove(position).1);
+                confirmed = 0;
+            } else {
+                (position, confirmed) = (position + 1, confirmed + 1);
+            }
+        }
+        for (_, cube) in candidates {
+            self.step.exclude(self.always, cube);
+            self.frames.inductive.push(cube.clone());
+        }
+        for cube in rejected {
+            if !self.step.reaches(&self.frame(0), cube)? {
+                self.learn(cube.clone(), 1);
+            }
+        }
+        Ok(())
+    }
+
+    pub fn run(&mut self) -> Result<Outcome, Stopped> {
+        if self.step.meets_goal(&self.frame(0))? {
+            return Ok(Outcome::Counterexample(0));
+        }
+        while self.step.meets_goal(&self.frame(self.top() + 1))? {
+            while self.step.meets_goal(&self.frame(self.top()))? {
+                let cube = self.step.predecessor(None);
+                if let Some(cycle) = self.block(cube)? {
+                    return Ok(Outcome::Counterexample(cycle));
+                }
+            }
+            self.switches.push(self.step.switch());
+            self.frames.levels.push(Vec::new());
+            self.propagate()?;
+        }
+        Ok(Outcome::Invariant(self.needed_lemmas()?))
+    }
+
+    /// Refutes `cube` in the last frame, or gives the length of an abstract run to it.
+    fn block(&mut self, cube: Cube) -> Result<Option<usize>, Stopped> {
+        let mut obligations = BinaryHeap::from([(Reverse(self.top()), Reverse(0), cube)]);
+        while let Some((Reverse(level), Reverse(distance), cube)) = obligations.pop() {
+            if level == 0 || self.includes_initial(&cube)? {
+                return Ok(Some(distance));
+            }
+            let known = self.frames.levels[level..]
+                .iter()
+                .rposition(|lemmas| lemmas.iter().any(|l| subsumes(l, &cube)));
+            let refuted_until = if let Some(offset) = known {
+                level + offset
+            } else if self.step.enters(&self.frame(level - 1), &cube)? {
+                let predecessor = self.step.predecessor(Some(&cube));
+                obligations.push((Reverse(level - 1), Reverse(distance + 1), predecessor));
+                level - 1
+            } else {
+                self.generalize_and_learn(&cube, level, true)?
+            };
+            if refuted_until < self.top() {
+                obligations.push((Reverse(refuted_until + 1), Reverse(distance), cube));
+            }
+        }
+        Ok(None)
+    }
+
+    pub(super) fn learn(&mut self, cube: Cube, level: usize) {
+        for lemmas in &mut self.frames.levels[..=level] {
+            lemmas.retain(|lemma| !subsumes(&cube, lemma));
+        }
+        self.step.exclude(self.switches[level], &cube);
+        self.frames.levels[level].push(cube);
+    }
+
+    /// Moves lemmas forward. Once a frame empties, all later lemmas are inductive.
+    fn propagate(&mut self) -> Result<(), Stopped> {
+        for level in 1..self.top() {
+            for cube in self.frames.levels[level].clone() {
+                if self.frames.levels[level].contains(&cube)
+                    && !self.step.reaches(&self.frame(level), &cube)?
+                {
+                    self.learn(cube, level + 1);
+                }
+            }
+            if self.frames.levels[level].is_empty() {
+                for cube in self.frames.levels[level..].iter_mut().flat_map(std::mem::take) {
+                    self.step.exclude(self.always, &cube);
+                    self.frames.inductive.push(cube);
+                }
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// The inductive lemmas that refutations of the goal, and then of each other, use.
+    fn needed_lemmas(&mut self) -> Result<Vec<Cube>, Stopped> {
+        let mut unused: Vec<(Lit, &Cube)> = Vec::new();
+        for cube in &self.frames.inductive {
+            unused.push((self.step.switch(), cube));
+            self.step.exclude(unused[unused.len() - 1].0, cube);
+        }
+        unused.sort_by_key(|(_, cube)| cube.len());
+        let mut used: Vec<(Lit, &Cube)> = Vec::new();
+        let mut explained = 0;
+        while explained <= used.len() {
+            let target = explained.checked_sub(1).map(|position| used[position].1);
+            let mut ask = |lemmas: &[(Lit, &Cube)]| {
+                let switches: Vec<Lit> = lemmas.iter().map(|(switch, _)| *switch).collect();
+                match target {
+                    Some(cube) => self.step.reaches(&switches, cube),
+                    None => self.step.meets_goal(&switches),
+                }
+            };
+            if ask(&used)? {
+                if ask(&[&used[..], &unused[..]].concat())? {
+                    return Ok(self.frames.inductive.clone());
+                }
+                used.extend(unused.extract_if(.., |(switch, _)| self.step.needed(*switch)));
+            }
+            explained += 1;
+        }
+        Ok(used.into_iter().map(|(_, cube)| cube.clone()).collect())
+    }
+}
