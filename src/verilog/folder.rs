@@ -120,18 +120,26 @@ fn order(sources: &[Arc<Source>]) -> Vec<File> {
         let chain = std::iter::successors(Some(file), |&file| includers.get(name(file)).copied());
         chain.take(crate::limits::INCLUDE_DEPTH).last().unwrap_or(file)
     };
-    let needs = |file: usize| -> Vec<usize> {
-        let own = &found[file];
-        let used = own.uses.iter().map(|name| (name, true));
+    let by_name: FxHashMap<&str, usize> = (0..sources.len()).map(|file| (name(file), file)).collect();
+    let needs = |root: usize| -> Vec<usize> {
+        let mut family = vec![root];
+        for member in 0.. {
+            let Some(&file) = family.get(member) else { break };
+            for included in found[file].includes.iter().filter_map(|included| by_name.get(included)) {
+                family.extend(Some(*included).filter(|included| !family.contains(included)));
+            }
+        }
         let provider = |(macro_name, used): (&&str, bool)| {
-            let definers = definers.get(macro_name).filter(|_| !own.defines.contains(macro_name))?;
-            if definers.iter().any(|&definer| own.includes.contains(&name(definer))) {
+            if family.iter().any(|&file| found[file].defines.contains(macro_name)) {
                 return None;
             }
+            let definers = definers.get(macro_name)?;
             let header = definers.iter().find(|&&definer| !has_module[definer]);
             header.or(definers.first().filter(|_| used)).map(|&definer| outermost(definer))
         };
-        used.chain(own.tests.iter().map(|name| (name, false))).filter_map(provider).collect()
+        let uses = family.iter().flat_map(|&file| &found[file].uses).map(|name| (name, true));
+        let tests = family.iter().flat_map(|&file| &found[file].tests).map(|name| (name, false));
+        uses.chain(tests).filter_map(provider).collect()
     };
 
     let is_source = |file: usize| has_extension(&sources[file].path, SOURCE_EXTENSIONS);

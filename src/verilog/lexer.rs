@@ -35,6 +35,13 @@ pub struct Token<'a> {
 }
 
 impl<'a> Token<'a> {
+    /// The token as Verilog-2005 reads it, where `bit` or `type` is a name.
+    pub fn in_verilog_2005(self) -> Self {
+        let is_name =
+            self.kind == Kind::Keyword && SYSTEMVERILOG_KEYWORDS.split(' ').any(|word| word == self.text);
+        if is_name { Token { kind: Kind::Name, ..self } } else { self }
+    }
+
     /// The text of a keyword or symbol, and nothing for any other token.
     pub fn word(&self) -> &'a str {
         if matches!(self.kind, Kind::Keyword | Kind::Symbol) { self.text } else { "" }
@@ -47,25 +54,25 @@ pub struct Position {
     pub offset: usize,
 }
 
-/// The reserved words of Verilog-2005, and those of SystemVerilog that can start or shape a
-/// construct. The rest stay names, as older Verilog uses them.
-static KEYWORDS: LazyLock<FxHashSet<&str>> = LazyLock::new(|| {
-    "alias always always_comb always_ff always_latch and assert assign assume automatic begin bind bit break \
-     buf bufif0 bufif1 byte case casex casez chandle checker class clocking cmos config const continue cover \
-     covergroup deassign default defparam disable do edge else end endcase endchecker endclass endclocking \
-     endconfig endfunction endgenerate endgroup endinterface endmodule endpackage endprimitive endprogram \
-     endproperty endsequence endspecify endtask enum event export extern final for force foreach forever fork \
-     function generate genvar highz0 highz1 if iff import initial inout input inside int integer interface \
-     join join_any join_none let localparam logic longint macromodule modport module nand negedge nmos nor \
-     not notif0 notif1 or output package packed parameter pmos posedge primitive priority program property \
-     pull0 pull1 pulldown pullup rand randc rcmos real realtime ref reg release repeat restrict return rnmos \
-     rpmos rtran rtranif0 rtranif1 scalared sequence shortint shortreal signed specify specparam static string \
-     strong0 strong1 struct supply0 supply1 tagged task time timeprecision timeunit tran tranif0 tranif1 tri \
-     tri0 tri1 triand trior trireg type typedef union unique unique0 unsigned uwire var vectored virtual void \
-     wait wand weak0 weak1 while wire wor xnor xor"
-        .split_ascii_whitespace()
-        .collect()
-});
+const VERILOG_KEYWORDS: &str = "\
+    always and assign automatic begin buf bufif0 bufif1 case casex casez cmos config deassign default \
+    defparam disable edge else end endcase endconfig endfunction endgenerate endmodule endprimitive \
+    endspecify endtask event for force forever fork function generate genvar highz0 highz1 if initial \
+    inout input integer join localparam macromodule module nand negedge nmos nor not notif0 notif1 or \
+    output parameter pmos posedge primitive pull0 pull1 pulldown pullup rcmos real realtime reg release \
+    repeat rnmos rpmos rtran rtranif0 rtranif1 scalared signed specify specparam strong0 strong1 supply0 \
+    supply1 task time tran tranif0 tranif1 tri tri0 tri1 triand trior trireg unsigned uwire vectored \
+    wait wand weak0 weak1 while wire wor xnor xor";
+/// Those that can start or shape a construct that we read or skip. The rest stay names.
+const SYSTEMVERILOG_KEYWORDS: &str = "\
+    alias always_comb always_ff always_latch assert assume bind bit break byte chandle checker class \
+    clocking const continue cover covergroup do endchecker endclass endclocking endgroup endinterface \
+    endpackage endprogram endproperty endsequence enum export extern final foreach iff import inside int \
+    interface join_any join_none let logic longint modport package packed priority program property rand \
+    randc ref restrict return sequence shortint shortreal static string struct tagged timeprecision \
+    timeunit type typedef union unique unique0 var virtual void";
+static KEYWORDS: LazyLock<FxHashSet<&str>> =
+    LazyLock::new(|| VERILOG_KEYWORDS.split(' ').chain(SYSTEMVERILOG_KEYWORDS.split(' ')).collect());
 
 /// Longest first.
 const SYMBOLS: &[&str] = &[

@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 
 use super::lexer::{Kind, Lexer, Position, Token, is_word_byte, piece_text, word_at};
 use super::preprocess::{Piece, Preprocessor};
-use super::syntax::{Expr, Grammar, Item, Module, Reader};
+use super::syntax::{Expr, Item, Module, Reader};
 use super::{Inputs, elaborate, folder};
 use crate::diagnostic::{Code, Diagnostic, Result};
 use crate::graph::Design;
@@ -28,7 +28,6 @@ pub struct Library {
     parameters: Vec<(String, usize)>,
     /// Why files in folders were left out.
     unreadable: Vec<Diagnostic>,
-    grammar: Grammar,
 }
 
 struct File {
@@ -241,7 +240,7 @@ impl Library {
     fn reader(&self, extent: &Extent) -> Result<Reader<'_>> {
         match &self.files[extent.file].fault {
             Some(fault) => Err(fault.clone()),
-            None => Ok(Reader::new(self.tokens(extent)?, &self.grammar, &self.sources)),
+            None => Ok(Reader::new(self.tokens(extent)?, &self.sources)),
         }
     }
 
@@ -260,7 +259,16 @@ impl Library {
                 .help("list only the file that belongs to the design"));
             }
         }
-        self.reader(&first.extent)?.module()
+        self.reader(&first.extent)?.module().or_else(|error| {
+            let path = self.sources.get(first.span.file).map(|source| &source.path);
+            if error.code != Code::Syntax
+                || path.and_then(|path| path.extension()).is_none_or(|end| end != "v")
+            {
+                return Err(error);
+            }
+            let tokens = self.tokens(&first.extent)?.into_iter().map(Token::in_verilog_2005).collect();
+            Reader::new(tokens, &self.sources).module().map_err(|_| error)
+        })
     }
 }
 

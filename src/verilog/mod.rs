@@ -11,6 +11,8 @@ mod library;
 mod macros;
 mod preprocess;
 mod syntax;
+#[cfg(test)]
+mod tests;
 
 pub use inputs::Inputs;
 pub use library::Library;

@@ -53,12 +53,13 @@ impl<'a> Elaborator<'a> {
         arguments: &'a [Expr<'a>],
         span: Span,
     ) -> Result<Option<Place>> {
-        let scope = self.open_scope(home, "".into(), Lifetime::Call);
+        let fresh = routine.automatic || self.flow.required;
+        let scope = self.open_scope(home, "".into(), Lifetime::Call { fresh });
         let result = self.within(scope, |this| {
             this.announce(&routine.items)?;
             let Some(syntax) = &routine.result else { return Ok(None) };
             let data_type = this.data_type(syntax)?;
-            let zeroed = data_type.two_state;
+            let zeroed = fresh && data_type.two_state;
             let variable = this.new_variable(routine.name, routine.span, data_type, true, zeroed)?;
             this.scopes[scope].names.entry(routine.name).or_insert(Entry::Variable(variable));
             Ok::<_, crate::diagnostic::Diagnostic>(Some(variable))
@@ -112,7 +113,7 @@ impl<'a> Elaborator<'a> {
                 outputs.push((place, actual));
             }
         }
-        let Flow { first_writable, combinational, initial, .. } = self.flow;
+        let Flow { first_writable, combinational, initial, required, .. } = self.flow;
         let inner = Flow {
             result,
             in_call: true,
@@ -120,6 +121,7 @@ impl<'a> Elaborator<'a> {
             first_writable,
             combinational,
             initial,
+            required,
             ..Flow::default()
         };
         let outer = std::mem::replace(&mut self.flow, inner);

@@ -123,9 +123,11 @@ impl Elaborator<'_> {
     /// A slot's value and the assignment that gives it. `None` leaves it undriven, and so free.
     fn resolved(&mut self, slot: usize, drivers: &[Driver]) -> Option<(NodeId, Span)> {
         let whole = self.graph.width(self.slots[slot].node);
-        match *drivers {
-            [] => return None,
-            [Driver { width, span, source: Source::Value(value), .. }] if width == whole => {
+        let mut firm =
+            drivers.iter().filter(|driver| matches!(driver.source, Source::Value(_) | Source::Refused(_)));
+        match (firm.next(), firm.next()) {
+            _ if drivers.is_empty() => return None,
+            (Some(&Driver { width, span, source: Source::Value(value), .. }), None) if width == whole => {
                 return Some((value, span));
             }
             _ => {}

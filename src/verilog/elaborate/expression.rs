@@ -299,7 +299,8 @@ impl<'a> Elaborator<'a> {
 
     pub(super) fn condition(&mut self, expr: &'a Expr<'a>) -> Result<NodeId> {
         let value = self.value(expr)?;
-        Ok(self.graph.at(expr.span).unary(Op::Any, value))
+        let bit = self.graph.at(expr.span).unary(Op::Any, value);
+        Ok(self.under_resets(bit, expr.span))
     }
 
     pub(super) fn known(&self, node: NodeId) -> Option<bool> {
@@ -332,9 +333,10 @@ impl<'a> Elaborator<'a> {
 
     /// Evaluates something that must be constant, even within an unevaluated operand.
     fn required<T>(&mut self, run: impl FnOnce(&mut Self) -> T) -> T {
-        let outer = std::mem::take(&mut self.flow.unevaluated);
+        let outer = (self.flow.unevaluated, self.flow.required);
+        (self.flow.unevaluated, self.flow.required) = (false, true);
         let result = self.folding(run);
-        self.flow.unevaluated = outer;
+        (self.flow.unevaluated, self.flow.required) = outer;
         result
     }
 

@@ -7,6 +7,7 @@
 
 mod call;
 mod clock;
+mod clocked;
 mod drivers;
 mod expression;
 mod hierarchy;

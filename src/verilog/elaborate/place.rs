@@ -452,7 +452,9 @@ impl<'a> Elaborator<'a> {
                 let (part, mask) =
                     (self.graph.slice(value, done, width), mask.map(|m| self.graph.slice(m, done, width)));
                 self.store(slot, blocking, low, part, guard, mask);
-                self.slots[slot].last_assigned = span;
+                if !self.flow.repeated {
+                    self.slots[slot].last_assigned = span;
+                }
                 done += width;
             }
         }

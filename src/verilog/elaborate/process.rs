@@ -3,14 +3,13 @@
 use std::rc::Rc;
 
 use super::Elaborator;
-use super::clock::Register;
 use super::drivers::{Driver, Source};
 use super::instance::Connection;
 use super::place::Place;
 use super::state::{Changes, Segment};
 use super::statement::Flow;
 use crate::diagnostic::{Code, Diagnostic, Result};
-use crate::graph::{NodeId, Op};
+use crate::graph::Op;
 use crate::source::Span;
 use crate::verilog::syntax::{Declaration, Declarator, Expr, Role, Statement, StatementKind};
 
@@ -46,13 +45,13 @@ impl<'a> Work<'a> {
     }
 }
 
-type Events<'a> = [(&'a str, Expr<'a>)];
-
 impl<'a> Elaborator<'a> {
     pub(super) fn run_processes(&mut self) -> Result<()> {
         // Running a procedure may declare variables, and so add work.
         while !self.work.is_empty() {
-            for (scope, work) in std::mem::take(&mut self.work) {
+            let mut queued = std::mem::take(&mut self.work);
+            queued.sort_by_key(|(_, work)| !matches!(work, Work::Initial(..)));
+            for (scope, work) in queued {
                 (self.scope, self.flow) = (scope, Flow::default());
                 match self.run(&work) {
                     Err(why) if why.code == Code::Unsupported => self.confine(&work, &why)?,
@@ -204,116 +203,14 @@ impl<'a> Elaborator<'a> {
     fn note_initial(&mut self, changes: Changes, span: Span, declared: bool) {
         for ((slot, _), segments) in changes {
             for Segment { low, width, node, .. } in segments {
-                let source = Source::Initial { value: self.folded(node), declared };
+                let value = self.folded(node);
+                if declared {
+                    self.slots[slot].declared_value = Some(value);
+                }
+                let source = Source::Initial { value, declared };
                 self.slots[slot].drivers.push(Driver { low, width, span, source });
             }
         }
-    }
-
-    /// An asynchronous reset acts at once on a register's output, and on its next value.
-    fn clocked(&mut self, events: &'a Events<'a>, body: &'a Statement<'a>, span: Span) -> Result<()> {
-        let mut edges = Vec::new();
-        for (edge, signal) in events {
-            if !matches!(*edge, "posedge" | "negedge") {
-                return Err(self.refusal(signal.span, "only `posedge` and `negedge` may trigger a register"));
-            }
-            let value = self.value(signal)?;
-            let bit = self.graph.at(signal.span).slice(value, 0, 1);
-            edges.push((if *edge == "posedge" { bit } else { self.graph.not(bit) }, signal.span));
-        }
-        let changes = self.branch(|this| this.execute(body))?;
-        if changes.is_empty() {
-            return Ok(());
-        }
-        let resets = self.resets(&mut edges, body)?;
-        let [(clock, edge)] = edges[..] else {
-            return Err(self
-                .refusal(span, "this procedure has several clocks")
-                .help("an asynchronous reset must be tested first, by an `if` that holds the whole body"));
-        };
-        for (key @ (slot, _), segments) in changes {
-            let span = self.slots[slot].last_assigned;
-            for run in segments.chunk_by(|below, above| below.end() == above.low) {
-                let parts: Vec<NodeId> = run.iter().rev().map(|segment| segment.node).collect();
-                let next = self.graph.at(span).concat(&parts);
-                let (low, width) = (run[0].low, self.graph.width(next));
-                let register = self.graph.reg(width, None);
-                self.graph.drive(register, next);
-                self.registers.push(Register { node: register, slot, low, clock, edge });
-                let mut output = register;
-                for (condition, test, reset) in resets.iter().rev() {
-                    let assigned = reset
-                        .binary_search_by_key(&key, |change| change.0)
-                        .map_or(&[][..], |at| &reset[at].1);
-                    let value = self.overlaid(register, low, assigned);
-                    output = self.graph.at(*test).mux(*condition, value, output);
-                }
-                self.slots[slot].drivers.push(Driver { low, width, span, source: Source::Value(output) });
-            }
-        }
-        Ok(())
-    }
-
-    /// A register that starts at bit `low` of its slot, with some of its bits replaced.
-    fn overlaid(&mut self, register: NodeId, low: u32, assigned: &[Segment]) -> NodeId {
-        let (mut parts, mut top) = (Vec::new(), low + self.graph.width(register));
-        for segment in assigned.iter().rev().filter(|segment| segment.low >= low) {
-            if segment.end() <= top {
-                parts.extend(
-                    (segment.end() < top)
-                        .then(|| self.graph.slice(register, segment.end() - low, top - segment.end())),
-                );
-                parts.push(segment.node);
-                top = segment.low;
-            }
-        }
-        parts.extend((top > low).then(|| self.graph.slice(register, 0, top - low)));
-        self.graph.concat(&parts)
-    }
-
-    /// Removes the resets from `edges`, and returns each with what it assigns, strongest first.
-    fn resets(
-        &mut self,
-        edges: &mut Vec<(NodeId, Span)>,
-        body: &'a Statement<'a>,
-    ) -> Result<Vec<(NodeId, Span, Changes)>> {
-        let mut resets = Vec::new();
-        let mut rest = Some(body);
-        while let Some(StatementKind::If { arms, otherwise }) =
-            rest.take().map(|rest| &sole_statement(rest).kind)
-        {
-            rest = otherwise.as_deref();
-            for (test, arm) in arms {
-                if edges.len() == 1 {
-                    return Ok(resets);
-                }
-                let (mut condition, mut arm) = (self.condition(test)?, Some(arm));
-                let opposite = self.graph.not(condition);
-                // `if (rst_n) ... else ...` puts the reset last.
-                if arms.len() == 1 && edges.iter().any(|edge| edge.0 == opposite) {
-                    (condition, arm, rest) = (opposite, rest, arm);
-                }
-                let mut tested = vec![condition];
-                while let Some(bit) = tested.pop() {
-                    match edges.iter().position(|edge| edge.0 == bit) {
-                        Some(position) => drop(edges.remove(position)),
-                        None if self.graph.op(bit) == Op::Or => tested.extend(self.graph.operands(bit)),
-                        None => {
-                            return Err(self.refusal(
-                                test.span,
-                                "this must test an asynchronous reset, and nothing else",
-                            ));
-                        }
-                    }
-                }
-                resets.push((
-                    condition,
-                    test.span,
-                    self.branch(|this| arm.map_or(Ok(()), |arm| this.execute(arm)))?,
-                ));
-            }
-        }
-        Ok(resets)
     }
 }
 
@@ -330,6 +227,8 @@ fn sole_statement<'s, 'a>(mut statement: &'s Statement<'a>) -> &'s Statement<'a>
 }
 
 fn waits(statement: &Statement) -> bool {
-    matches!(statement.kind, StatementKind::Await(..) | StatementKind::Suspend(..))
-        || statement.parts().1.into_iter().any(waits)
+    matches!(
+        statement.kind,
+        StatementKind::Await(..) | StatementKind::Suspend(..) | StatementKind::Opaque(..)
+    ) || statement.parts().1.into_iter().any(waits)
 }

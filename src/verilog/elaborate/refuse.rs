@@ -231,7 +231,7 @@ impl<'a> Elaborator<'a> {
         if !written.visited.insert((std::ptr::from_ref(routine).addr(), home)) {
             return Ok(());
         }
-        let scope = self.open_scope(home, "".into(), Lifetime::Call);
+        let scope = self.open_scope(home, "".into(), Lifetime::Call { fresh: false });
         let was_in_call = std::mem::replace(&mut self.flow.in_call, true);
         let result = self.within(scope, |this| {
             this.announce(&routine.items)?;

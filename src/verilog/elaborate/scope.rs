@@ -28,7 +28,8 @@ pub enum Lifetime {
     Module,
     /// A block in a procedure: only some of its variables are automatic.
     Block,
-    Call,
+    /// A call. Unless it is `fresh`, its variables start with whatever the last call left.
+    Call { fresh: bool },
 }
 
 #[derive(Default)]
@@ -80,6 +81,8 @@ pub struct Slot {
     pub variable: usize,
     pub drivers: SmallVec<[Driver; 1]>,
     pub last_assigned: Span,
+    /// The value in its declaration, which `initial` blocks see.
+    pub declared_value: Option<NodeId>,
 }
 
 impl<'a> Elaborator<'a> {
@@ -312,10 +315,12 @@ impl<'a> Elaborator<'a> {
         let automatic = match self.scopes[self.scope].lifetime {
             Lifetime::Module => false,
             Lifetime::Block => is_automatic(declaration, name),
-            Lifetime::Call => true,
+            Lifetime::Call { .. } => true,
         };
-        // A static local keeps whatever the last call left, so only an automatic one starts at zero.
-        let zeroed = automatic && data_type.two_state && declaration.keyword != "static";
+        let is_stale = declaration.keyword == "static"
+            || declaration.keyword.is_empty()
+                && self.scopes[self.scope].lifetime == Lifetime::Call { fresh: false };
+        let zeroed = automatic && data_type.two_state && !is_stale;
         let variable = self.new_variable(name.name, name.span, data_type, automatic, zeroed)?;
         self.define(name.name, Entry::Variable(variable));
         if !automatic {
@@ -347,7 +352,13 @@ impl<'a> Elaborator<'a> {
                 (true, false) => self.graph.free(width),
                 (true, true) => self.graph.constant(width, 0u8),
             };
-            self.slots.push(Slot { node, variable, drivers: SmallVec::new(), last_assigned: declared });
+            self.slots.push(Slot {
+                node,
+                variable,
+                drivers: SmallVec::new(),
+                last_assigned: declared,
+                declared_value: None,
+            });
         }
         self.variables.push(Variable {
             path,

@@ -83,7 +83,14 @@ impl Elaborator<'_> {
     fn part(&mut self, slot: usize, covering: Option<Segment>, low: u32, end: u32) -> Segment {
         let (node, base, complete) = match covering {
             Some(segment) => (segment.node, segment.low, segment.complete),
-            None => (self.slots[slot].node, 0, false),
+            None => (
+                self.slots[slot]
+                    .declared_value
+                    .filter(|_| self.flow.initial)
+                    .unwrap_or(self.slots[slot].node),
+                0,
+                false,
+            ),
         };
         Segment { low, width: end - low, node: self.graph.slice(node, low - base, end - low), complete }
     }

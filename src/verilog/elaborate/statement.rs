@@ -27,6 +27,11 @@ pub struct Flow<'a> {
     /// Slots before this one may not be assigned.
     pub first_writable: usize,
     pub unevaluated: bool,
+    /// A constant is wanted, so each call starts its variables afresh.
+    pub required: bool,
+    /// The body has run before, so its variables have their names and lines.
+    pub repeated: bool,
+    pub resets: super::clocked::Resets,
 }
 
 impl Flow<'_> {
@@ -34,6 +39,9 @@ impl Flow<'_> {
         self.exits.iter().any(|exit| exit.1 == slot)
     }
 }
+
+/// What one pass through a loop costs, beside its statements.
+const ITERATION_STEPS: u64 = 16;
 
 /// Branches without an `else` that enclose the rest of a block or loop.
 type Pending = Vec<(NodeId, Span, Branch)>;
@@ -66,7 +74,11 @@ impl<'a> Elaborator<'a> {
             }
             StatementKind::Opaque(what, _) => {
                 let why = this.refusal(span, format!("{what} is not synthesizable"));
-                this.refuse_statement(statement, &why)
+                // A `force` outlasts the `initial` block that makes it.
+                let initial = std::mem::take(&mut this.flow.initial);
+                let result = this.refuse_statement(statement, &why);
+                this.flow.initial = initial;
+                result
             }
         })
     }
@@ -134,7 +146,7 @@ impl<'a> Elaborator<'a> {
         self.within(scope, |this| {
             this.initialize_locals(items)?;
             this.sequence(body)?;
-            if !this.flow.in_call {
+            if !this.flow.in_call && !this.flow.repeated {
                 this.publish_locals(items);
             }
             Ok(())
@@ -150,7 +162,7 @@ impl<'a> Elaborator<'a> {
     ) -> Result<usize> {
         let path = |this: &Self| this.path(&label.map_or(String::new(), |label| format!("{label}.")));
         if self.flow.in_call {
-            let scope = self.open_scope(self.scope, "".into(), Lifetime::Call);
+            let scope = self.open_scope(self.scope, "".into(), self.scopes[self.scope].lifetime);
             return self
                 .within(scope, |this| this.announce(items).and_then(|()| this.settle(items)))
                 .map(|()| scope);
@@ -416,6 +428,7 @@ impl<'a> Elaborator<'a> {
             if iteration > limits::LOOP_ITERATIONS {
                 return Err(self.endless(span, limits::LOOP_ITERATIONS));
             }
+            self.spend(ITERATION_STEPS, span)?;
             let mut scope = self.scope;
             let condition = match (control, count, each) {
                 (Control::While { condition: Some(condition), test_first, .. }, ..)
@@ -430,7 +443,8 @@ impl<'a> Elaborator<'a> {
                 (_, _, Some((variable, (left, right)))) => {
                     let index =
                         self.graph.constant(32, (left + iteration as i64 * (right - left).signum()) as u32);
-                    let lifetime = if self.flow.in_call { Lifetime::Call } else { Lifetime::Block };
+                    let lifetime =
+                        if self.flow.in_call { self.scopes[scope].lifetime } else { Lifetime::Block };
                     scope = self.open_scope(scope, self.scopes[scope].path.clone(), lifetime);
                     self.scopes[scope]
                         .names

@@ -217,7 +217,8 @@ impl<'a> Reader<'a> {
         let is_task = self.word() == "task";
         let unit = self.unit(if is_task { Context::Task } else { Context::Function })?;
         self.bump();
-        self.eat_any(&["automatic", "static"]);
+        let automatic =
+            self.eat_any(&["automatic", "static"]).map_or(self.automatic, |word| word == "automatic");
         let result = Some(self.data_type(unit.names.first().copied().unwrap_or(self.at))?)
             .filter(|result| !is_task && !matches!(result.base, Base::Keyword("void")));
         let span = self.peek().span;
@@ -229,6 +230,6 @@ impl<'a> Reader<'a> {
         self.expect(";")?;
         let closer = if is_task { "endtask" } else { "endfunction" };
         let body = if has_body { Some(self.block_contents(&[closer], &mut items)?) } else { None };
-        Ok(Subroutine { name, span, result, items, body })
+        Ok(Subroutine { name, span, automatic, result, items, body })
     }
 }

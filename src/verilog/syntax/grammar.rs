@@ -8,7 +8,7 @@
 
 use std::collections::HashMap;
 use std::path::Path;
-use std::sync::{Arc, PoisonError, RwLock};
+use std::sync::{Arc, LazyLock, PoisonError, RwLock};
 
 use rustc_hash::FxHashMap;
 use sv_parser::{Define, RefNode};
@@ -22,6 +22,7 @@ pub enum Context {
     ParameterPort,
     Argument,
     Member,
+    Modport,
     Function,
     Task,
     Operand,
@@ -37,6 +38,7 @@ impl Context {
             Context::ParameterPort => ("module m #(", ")(); endmodule"),
             Context::Argument => ("task t(", "); endtask"),
             Context::Member => ("typedef struct { ", "} t;"),
+            Context::Modport => ("interface i(); ", "endinterface"),
             Context::Function => ("", "endfunction"),
             Context::Task => ("", "endtask"),
             Context::Operand => ("module m(); assign w = ", "; endmodule"),
@@ -69,21 +71,18 @@ pub struct Outline {
 /// An outline, or where in the shape parsing failed.
 type Verdict = Result<Arc<Outline>, usize>;
 
-#[derive(Default)]
-pub struct Grammar {
-    verdicts: [RwLock<FxHashMap<Box<str>, Verdict>>; Context::Operand as usize + 1],
-}
+type Verdicts = RwLock<FxHashMap<Box<str>, Verdict>>;
 
-impl Grammar {
-    pub fn outline(&self, context: Context, shape: &str) -> Verdict {
-        let verdicts = &self.verdicts[context as usize];
-        if let Some(known) = verdicts.read().unwrap_or_else(PoisonError::into_inner).get(shape) {
-            return known.clone();
-        }
-        let verdict = parse(context, shape);
-        verdicts.write().unwrap_or_else(PoisonError::into_inner).insert(shape.into(), verdict.clone());
-        verdict
+static VERDICTS: LazyLock<[Verdicts; Context::Operand as usize + 1]> = LazyLock::new(Default::default);
+
+pub fn outline(context: Context, shape: &str) -> Verdict {
+    let verdicts = &VERDICTS[context as usize];
+    if let Some(known) = verdicts.read().unwrap_or_else(PoisonError::into_inner).get(shape) {
+        return known.clone();
     }
+    let verdict = parse(context, shape);
+    verdicts.write().unwrap_or_else(PoisonError::into_inner).insert(shape.into(), verdict.clone());
+    verdict
 }
 
 fn parse(context: Context, shape: &str) -> Verdict {

@@ -35,7 +35,7 @@ const SKIPPED: &[(&str, &str)] = &[
 impl<'a> Reader<'a> {
     pub fn module(&mut self) -> Result<Module<'a>> {
         let keyword = self.bump().text;
-        self.eat_any(&["automatic", "static"]);
+        self.automatic = self.eat_any(&["automatic", "static"]) == Some("automatic");
         let span = self.peek().span;
         let mut module = Module { keyword, name: self.name()?, span, ports: Vec::new(), items: Vec::new() };
         let closer = match keyword {
@@ -122,7 +122,8 @@ impl<'a> Reader<'a> {
                 items.push(Item::Generate(Box::new(self.nested(Self::generate)?)))
             }
             "default" | "clocking" => self.clocking()?,
-            "virtual" if self.word_after() == "class" => self.skip_past("endclass")?,
+            "virtual" | "interface" if self.word_after() == "class" => self.skip_past("endclass")?,
+            "alias" => return Err(self.unsupported("`alias`")),
             "module" | "interface" | "program" => return Err(self.unsupported("a definition inside another")),
             word if ASSERTIONS.contains(&word) => {
                 let body = Box::new(Statement { kind: self.assertion()?, span: self.span_from(start) });
@@ -145,7 +146,7 @@ impl<'a> Reader<'a> {
 
     fn unit_item(&mut self, items: &mut Vec<Item<'a>>) -> Result<()> {
         let start = self.at;
-        let unit = self.unit(Context::Item)?;
+        let unit = self.unit(if self.word() == "modport" { Context::Modport } else { Context::Item })?;
         match unit.construct {
             Construct::Declaration | Construct::Import => self.declaration(&unit, items)?,
             Construct::ContinuousAssign | Construct::Defparam => {

@@ -10,7 +10,6 @@ mod statement;
 mod tree;
 mod unit;
 
-pub use grammar::Grammar;
 pub use tree::*;
 
 use super::lexer::{Kind, Token};
@@ -22,8 +21,9 @@ pub struct Reader<'a> {
     /// The last one is `End`.
     tokens: Vec<Token<'a>>,
     at: usize,
-    grammar: &'a Grammar,
     sources: &'a Sources,
+    /// The module's subroutines are automatic by default.
+    automatic: bool,
     nesting: usize,
     chain: usize,
     /// How many `break`, `continue`, `return` and `disable` have been read.
@@ -33,10 +33,19 @@ pub struct Reader<'a> {
 }
 
 impl<'a> Reader<'a> {
-    pub fn new(mut tokens: Vec<Token<'a>>, grammar: &'a Grammar, sources: &'a Sources) -> Self {
+    pub fn new(mut tokens: Vec<Token<'a>>, sources: &'a Sources) -> Self {
         let span = tokens.last().map_or(Span::NONE, |last| last.span);
         tokens.push(Token { kind: Kind::End, text: "", span });
-        Reader { tokens, at: 0, grammar, sources, nesting: 0, chain: 0, jumps: 0, blanks: Vec::new() }
+        Reader {
+            tokens,
+            at: 0,
+            sources,
+            automatic: false,
+            nesting: 0,
+            chain: 0,
+            jumps: 0,
+            blanks: Vec::new(),
+        }
     }
 
     fn token(&self, index: usize) -> Token<'a> {

@@ -85,6 +85,7 @@ pub struct Instances<'a> {
 pub struct Subroutine<'a> {
     pub name: &'a str,
     pub span: Span,
+    pub automatic: bool,
     pub result: Option<DataType<'a>>,
     /// Ports and locals. Imported subroutines have no body.
     pub items: Vec<Item<'a>>,

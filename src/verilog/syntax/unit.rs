@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use super::Reader;
-use super::grammar::{Construct, Context};
+use super::grammar::{Construct, Context, outline};
 use crate::diagnostic::{Code, Result};
 use crate::limits;
 use crate::verilog::lexer::{Kind, Token};
@@ -102,7 +102,7 @@ impl Reader<'_> {
                 }
             }
         }
-        let outline = self.grammar.outline(context, &shape.text).map_err(|offset| {
+        let outline = outline(context, &shape.text).map_err(|offset| {
             self.at = shape.token_at(offset).filter(|_| offset < shape.text.len()).unwrap_or(at);
             self.error(Code::Syntax, format!("syntax error at {}", self.found()))
         })?;
@@ -154,7 +154,7 @@ impl Reader<'_> {
                 return Err(self.error(Code::Limit, "this operand has too many selects or named arguments"));
             }
         }
-        self.grammar.outline(Context::Operand, &shape.text).map(drop).map_err(|offset| {
+        outline(Context::Operand, &shape.text).map(drop).map_err(|offset| {
             self.at = shape.token_at(offset).unwrap_or(start);
             self.error(Code::Syntax, format!("syntax error at {}", self.found()))
         })
