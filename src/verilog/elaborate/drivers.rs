@@ -66,7 +66,7 @@ impl Elaborator<'_> {
     }
 
     /// The drivers of each range of a slot within which they do not change, most significant first.
-    fn ranges<'d>(drivers: &'d [Driver], low: u32, end: u32) -> Vec<(u32, u32, Vec<&'d Driver>)> {
+    fn ranges(drivers: &[Driver], low: u32, end: u32) -> Vec<(u32, u32, Vec<&Driver>)> {
         let bounds = drivers.iter().flat_map(|driver| [driver.low, driver.low + driver.width]);
         let mut cuts: Vec<u32> = bounds.map(|cut| cut.clamp(low, end)).chain([low, end]).collect();
         cuts.sort_unstable();

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::rc::Rc;
+use std::sync::LazyLock;
 
 use super::Elaborator;
 use super::drivers::{Driver, Source};
@@ -37,6 +38,7 @@ impl<'a> Elaborator<'a> {
             self.overrides.insert((*name).to_owned(), Override { value, scope: UNIT });
         }
         self.scope = self.open_scope(UNIT, "".into(), Lifetime::Module);
+        self.scopes[self.scope].module = top.name;
         self.announce(&top.items)?;
         let ports = self.module_ports(top)?;
         let mut interface_signals = BTreeMap::new();
@@ -322,9 +324,7 @@ impl<'a> Elaborator<'a> {
                     index = i64::from(self.within(scope, |this| this.integer(next))? as i32);
                 }
                 let scopes: Vec<ScopeId> = members.values().copied().collect();
-                if let Some(label) = body.label {
-                    self.define_new(label, body.span, Entry::Scopes(Rc::new((members, false))))?;
-                }
+                self.name_block(body, number, Entry::Scopes(Rc::new((members, false))))?;
                 return scopes.into_iter().try_for_each(|scope| self.generate_block(scope, body));
             }
         };
@@ -334,10 +334,20 @@ impl<'a> Elaborator<'a> {
             return self.recurse(block.span, 8, |this| this.generate(inner, number));
         }
         let scope = self.open_scope(self.scope, self.path(&(name(block) + ".")).into(), Lifetime::Module);
-        if let Some(label) = block.label {
-            self.define_new(label, block.span, Entry::Scope(scope))?;
-        }
+        self.name_block(block, number, Entry::Scope(scope))?;
         self.generate_block(scope, block)
+    }
+
+    /// A block without a label is `genblk` and the number of its construct.
+    fn name_block(&mut self, block: &Block<'a>, number: usize, entry: Entry<'a>) -> Result<()> {
+        static DEFAULT_NAMES: LazyLock<Vec<String>> =
+            LazyLock::new(|| (0..100).map(|n| format!("genblk{n}")).collect());
+        match (block.label, DEFAULT_NAMES.get(number)) {
+            (Some(label), _) => return self.define_new(label, block.span, entry),
+            (None, Some(name)) => drop(self.scopes[self.scope].names.entry(name).or_insert(entry)),
+            (None, None) => {}
+        }
+        Ok(())
     }
 
     fn generate_block(&mut self, scope: ScopeId, block: &'a Block<'a>) -> Result<()> {

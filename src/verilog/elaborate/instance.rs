@@ -128,6 +128,7 @@ impl<'a> Elaborator<'a> {
         let mut variables = vec![Vec::new(); ports.len()];
         for (position, &scope) in scopes.iter().enumerate() {
             self.spend(module.items.len() as u64, name.span)?;
+            self.scopes[scope].module = module.name;
             let path = self.scopes[scope].path.clone();
             for (parameter, value) in parameters.iter().zip(&values) {
                 if let Some(Actual::Expr(value)) = *value {

@@ -35,7 +35,8 @@ pub enum Lifetime {
 #[derive(Default)]
 pub struct Scope<'a> {
     pub parent: Option<ScopeId>,
-    /// For an instance, the scope that holds it.
+    /// For an instance, its module's name and the scope that holds it.
+    pub module: &'a str,
     pub instantiated_in: Option<ScopeId>,
     /// The prefix of its signals' paths, such as `tlb.ways[2].`.
     pub path: Rc<str>,
@@ -280,16 +281,13 @@ impl<'a> Elaborator<'a> {
             .ok_or_else(|| self.unknown_name(scope, name, expr.span))
     }
 
-    /// A hierarchical path may start at an instance further up, or at the top module.
+    /// A hierarchical path may start at an instance further up, or at the name of a module above.
     fn instance_above(&self, name: &str) -> Option<Entry<'a>> {
         let above = |&scope: &ScopeId| self.scopes[scope].instantiated_in.or(self.scopes[scope].parent);
         std::iter::successors(Some(self.scope), above).find_map(|scope| {
             match self.scopes[scope].names.get(name) {
                 Some(entry @ (Entry::Scope(_) | Entry::Scopes(_))) => Some(entry.clone()),
-                _ if name == self.design.top && self.scopes[scope].path.is_empty() => {
-                    (self.scopes[scope].parent == Some(UNIT)).then_some(Entry::Scope(scope))
-                }
-                _ => None,
+                _ => (self.scopes[scope].module == name).then_some(Entry::Scope(scope)),
             }
         })
     }

@@ -36,8 +36,7 @@ impl<'a> Reader<'a> {
     pub fn module(&mut self) -> Result<Module<'a>> {
         let keyword = self.bump().text;
         self.automatic = self.eat_any(&["automatic", "static"]) == Some("automatic");
-        let span = self.peek().span;
-        let mut module = Module { keyword, name: self.name()?, span, ports: Vec::new(), items: Vec::new() };
+        let mut module = Module { keyword, name: self.name()?, ports: Vec::new(), items: Vec::new() };
         let closer = match keyword {
             "module" | "macromodule" => "endmodule",
             "interface" => "endinterface",

@@ -7,7 +7,6 @@ use crate::source::Span;
 pub struct Module<'a> {
     pub keyword: &'a str,
     pub name: &'a str,
-    pub span: Span,
     pub ports: Vec<(&'a str, Span)>,
     /// The header's parameters and ports come first.
     pub items: Vec<Item<'a>>,

@@ -45,6 +45,7 @@ fn check(name: &str, top: &str, first: &[&str], judge: Judge, cycles: usize) {
     files.splice(0..0, first.iter().map(|file| folder.join(file)));
     let agreement = compare(&design, &files, judge, cycles).unwrap();
     println!("{name} {top}: {cycles} cycles, {agreement:?}");
+    assert!(agreement.registers > 0 && agreement.outputs > 0);
     assert!(agreement.compared_bits > agreement.unknown_bits);
 }
 

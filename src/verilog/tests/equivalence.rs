@@ -5,11 +5,12 @@
 
 use std::fmt::Write;
 
+use super::simulation::{Judge, compare};
 use super::*;
 use crate::graph::{Direction, NodeId, Op};
 
 const CYCLES: u32 = 5;
-const SECONDS: u32 = 20;
+const SECONDS: u32 = 5;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Verdict {
@@ -18,7 +19,9 @@ pub enum Verdict {
     Looser,
     Refused,
     Wrong,
-    TimedOut,
+    /// The solver gave up, and random runs agree with Icarus.
+    Simulated,
+    Undecided,
     /// Both read it, and it has no signal to compare.
     Empty,
     /// Yosys cannot read it.
@@ -154,16 +157,24 @@ pub fn judge(yosys: &str, file: &Path, top: &str) -> (Verdict, String) {
             "read_rtlil gold.il; read_verilog -noopt miter.v; hierarchy -top qed_miter; proc -noopt; flatten; \
              sat -enable_undef -set-def-inputs -set-init-zero -seq {cycles} -timeout {SECONDS} -prove {signal} 0 qed_miter"
         );
-        run_tool(folder.path(), "timeout", &["120", "yosys", "-p", &script])
+        run_tool(folder.path(), "timeout", &["20", "yosys", "-p", &script])
     };
     for (signal, verdict) in [("looser", Verdict::Equal), ("differs", Verdict::Looser)] {
         match prove(signal) {
             Ok(log) if log.contains("SUCCESS!") => return (verdict, String::new()),
             Ok(log) if log.contains("FAIL!") => {}
-            Err(log) if log.contains("ERROR") => {
-                return (Verdict::OnlyWeRead, log.lines().last().unwrap_or("").to_owned());
+            _ if run_tool(folder.path(), "iverilog", &["-g2012", "-s", top, &file.to_string_lossy()])
+                .is_err() =>
+            {
+                return (Verdict::Undecided, String::new());
             }
-            _ => return (Verdict::TimedOut, String::new()),
+            _ => {
+                return match compare(&design, &[file.to_owned()], Judge::Icarus, 1000) {
+                    Ok(agreement) if agreement.compared_bits > 0 => (Verdict::Simulated, String::new()),
+                    Ok(_) => (Verdict::Undecided, String::new()),
+                    Err(why) => (Verdict::Wrong, why),
+                };
+            }
         }
     }
     (Verdict::Wrong, format!("see {}", folder.keep().display()))

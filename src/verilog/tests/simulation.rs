@@ -252,7 +252,7 @@ fn every_fixture_agrees_with_a_simulator() {
     let files = verilog_files(&Path::new(env!("CARGO_MANIFEST_DIR")).join("fixtures"));
     let library = |paths: &[PathBuf]| with_stack(|| Library::read(&inputs(paths))).unwrap();
     let modules = |file: &PathBuf| {
-        library(&[file.clone()]).modules().into_iter().map(str::to_owned).collect::<Vec<_>>()
+        library(std::slice::from_ref(file)).modules().into_iter().map(str::to_owned).collect::<Vec<_>>()
     };
     let mut checked = 0;
     for file in &files {
