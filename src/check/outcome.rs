@@ -76,6 +76,8 @@ pub struct Counterexample {
     pub goal: Goal,
     /// The monitor's node that the run sets.
     pub reached: NodeId,
+    /// The monitor's nodes that the run keeps set: its assumptions.
+    pub premises: Vec<NodeId>,
     pub cast: Cast,
     /// The positions in the cast of the pair's older and younger instruction. Any other member is
     /// a fence between them, or a forwarding store before them.

@@ -174,6 +174,7 @@ impl Reader<'_> {
             stimulus: stimulus.clone(),
             goal: asked.goal.clone(),
             reached,
+            premises: self.board.problem(asked.group).map(|posed| posed.required.clone()).unwrap_or_default(),
             cast: cast.clone(),
             pair: asked.pair,
         };

@@ -5,42 +5,54 @@ use std::time::Duration;
 
 use clap::Args;
 
-use super::Status;
+use super::progress::Progress;
 use super::rtl::RtlArgs;
+use super::waivers::Waivers;
+use super::{Status, config, evidence, shipped};
 use crate::annot::Annotation;
 use crate::check::{Checked, Options, Plan, Verdict};
 use crate::diagnostic::{Code, Diagnostic, Result};
 use crate::model::Model;
+use crate::report::{Format, Report, Style};
 use crate::stop::{Signal, Stop};
 use crate::{output, report, trees};
 
-#[derive(Args)]
+const TIMEOUT: Duration = Duration::from_secs(3600);
+
+#[derive(Args, Clone)]
 pub struct CheckArgs {
     #[command(flatten)]
-    rtl: RtlArgs,
-    /// The annotation
+    pub rtl: RtlArgs,
+    /// The annotation: a file, or the name of a shipped one such as boom-v3
     #[arg(long, value_name = "FILE")]
-    annot: Option<PathBuf>,
+    pub annot: Option<PathBuf>,
     /// sc, tso, rvwmo or a model file [default: the annotation's]
     #[arg(long)]
-    model: Option<String>,
+    pub model: Option<String>,
     /// The module that holds the queues [default: the annotation's]
     #[arg(long, value_name = "MODULE")]
-    top: Option<String>,
+    pub top: Option<String>,
     /// Check only the trees whose ids match
     #[arg(long, value_name = "GLOB")]
-    only: Option<String>,
+    pub only: Option<String>,
+    /// How to print the report
     #[arg(long, value_enum, default_value_t)]
-    format: report::Format,
-    /// Stop after this long, and report what is decided
-    #[arg(long, value_name = "SECONDS", default_value = "3600", value_parser = seconds)]
-    timeout: Duration,
+    format: Format,
+    /// Stop after this long, and report what is decided [default: 3600]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    pub timeout: Option<Duration>,
     /// Neither read nor write the cache of lemmas
     #[arg(long)]
     no_cache: bool,
-    /// Write the evidence here: each tree's safety problem, and a violation's waveform and testbench
+    /// Write the evidence here: safety problems, waveforms, testbenches and the report in each format
     #[arg(long, value_name = "DIR")]
-    out: Option<PathBuf>,
+    pub out: Option<PathBuf>,
+    /// Known violations that do not fail the run
+    #[arg(long, value_name = "FILE")]
+    pub waivers: Option<PathBuf>,
+    /// Defaults for these flags [default: the nearest qed-lint.yaml, if no RTL is given]
+    #[arg(long, value_name = "FILE")]
+    pub config: Option<PathBuf>,
 }
 
 fn seconds(text: &str) -> std::result::Result<Duration, String> {
@@ -49,21 +61,53 @@ fn seconds(text: &str) -> std::result::Result<Duration, String> {
 }
 
 pub fn run(args: &CheckArgs) -> Result<Status> {
-    let stop = Stop::default().within(args.timeout);
-    let missing = || Diagnostic::new(Code::Usage, "no annotation was given").help("name one with `--annot`");
-    let annotation = Annotation::read(args.annot.as_ref().ok_or_else(missing)?)?;
-    let model = model(args, &annotation)?;
-    let trees = trees::select(trees::generate(&model), args.only.as_deref())?;
-    let mut design = args.rtl.library()?.elaborate(args.top.as_ref().unwrap_or(&annotation.schema.module))?;
-    let plan = Plan::new(&mut design, &annotation, trees)?;
-    let checked =
-        plan.decide(&design, &annotation, &Options { stop: stop.on(&interruption()), progress: None })?;
-    if let Some(folder) = &args.out {
-        plan.export(&design, &annotation, |id, aiger| {
-            output::write_file(&folder.join(format!("{id}.aig")), &aiger)
-        })?;
+    let status = config::complete(args.clone()).and_then(|args| check(&args));
+    if let (Err(error), Format::Github) = (&status, args.format) {
+        output::print(report::github_error(error).as_bytes())?;
     }
-    output::print(report::render(&checked, args.format).as_bytes())?;
+    status
+}
+
+fn check(args: &CheckArgs) -> Result<Status> {
+    let stop = Stop::default().within(args.timeout.unwrap_or(TIMEOUT));
+    let missing = || shipped::list(Diagnostic::new(Code::Usage, "no annotation was given"));
+    let annotation = shipped::annotation(args.annot.as_ref().ok_or_else(missing)?)?;
+    let waivers = args.waivers.as_deref().map(Waivers::read).transpose()?;
+    let model = model(args, &annotation)?;
+    let trees = trees::generate(&model);
+    let ids: Vec<String> = trees.iter().map(|tree| tree.id.clone()).collect();
+    let trees = trees::select(trees, args.only.as_deref())?;
+
+    let progress = Progress::start();
+    progress.say("reading the Verilog");
+    let mut design = args.rtl.library()?.elaborate(args.top.as_ref().unwrap_or(&annotation.schema.module))?;
+    progress.say(format!("proving {} trees", trees.len()));
+    let plan = Plan::new(&mut design, &annotation, trees)?;
+    let stop = stop.on(&interruption());
+    let tell = |decided, goals| progress.say(format!("proving: {decided} of {goals} goals decided"));
+    let options = Options { stop: stop.clone(), progress: Some(&tell) };
+    let mut checked = plan.decide(&design, &annotation, &options)?;
+    waivers.iter().for_each(|waivers| waivers.apply(&mut checked, &ids));
+
+    progress.say("writing the report");
+    let mut report = Report::new(&design, &annotation, &model.name, &checked, &stop);
+    let written = match &args.out {
+        Some(folder) => {
+            evidence::write_all(&mut report, &checked, folder, &args.rtl.parameters).and_then(|()| {
+                plan.export(&design, &annotation, |id, aiger| {
+                    output::write_file(&folder.join(format!("{id}.aig")), &aiger)
+                })
+            })
+        }
+        None => evidence::write_waveforms(&mut report, &checked),
+    };
+    drop(progress);
+    output::print(report.render(args.format, Style::of(&std::io::stdout())).as_bytes())?;
+    match written {
+        // Nobody asked for these files, so the verdict stands without them.
+        Err(error) if args.out.is_none() => eprint!("{}", report::render_warning(&error)),
+        written => written?,
+    }
     Ok(status(&checked))
 }
 

@@ -1,13 +1,19 @@
 //! Flags, files and exit statuses.
 
 mod check;
+mod config;
+mod evidence;
+mod explain;
 mod graph;
+mod progress;
 mod rtl;
+mod shipped;
 mod trees;
+mod waivers;
 
 use std::ffi::OsString;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::diagnostic::{Code, Diagnostic, Result};
 use crate::{limits, report};
@@ -31,6 +37,10 @@ enum Command {
     Trees(trees::TreesArgs),
     /// Print a module's dataflow graph
     Graph(graph::GraphArgs),
+    /// Explain a diagnostic's code or a tree's id
+    Explain(explain::ExplainArgs),
+    /// Print completions for a shell
+    Completions { shell: clap_complete::Shell },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -74,5 +84,11 @@ fn dispatch(cli: &Cli) -> Result<Status> {
             crate::output::print(&text).map(|()| Status::Passed)
         }
         Some(Command::Graph(args)) => graph::run(args).map(|()| Status::Passed),
+        Some(Command::Explain(args)) => explain::run(args).map(|()| Status::Passed),
+        Some(Command::Completions { shell }) => {
+            let mut script = Vec::new();
+            clap_complete::generate(*shell, &mut Cli::command(), "qed-lint", &mut script);
+            crate::output::print(&script).map(|()| Status::Passed)
+        }
     }
 }

@@ -16,7 +16,7 @@ pub fn ones(width: u32) -> Value {
 }
 
 /// Applies a pure operator to operands given with their widths.
-pub(super) fn apply(op: Op, width: u32, operands: &[(&Value, u32)]) -> Value {
+pub fn apply(op: Op, width: u32, operands: &[(&Value, u32)]) -> Value {
     let at = |position: usize| operands[position].0;
     let amount = || at(1).to_u32().filter(|&amount| amount < width);
     match op {

@@ -8,6 +8,6 @@ mod simulate;
 mod untangle;
 
 pub use design::{Design, Direction, Instance, Port, Shape, Signal};
-pub use evaluate::{Value, ones};
+pub use evaluate::{Value, apply, ones};
 pub use node::{Graph, NodeId, Op};
 pub use simulate::Simulator;

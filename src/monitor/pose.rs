@@ -20,7 +20,7 @@ pub struct Posed {
     /// Where each of the problem's constraints comes from.
     pub grounds: Vec<Ground>,
     /// The constraints that a run must satisfy.
-    pub(super) required: Vec<NodeId>,
+    pub required: Vec<NodeId>,
 }
 
 impl Posed {

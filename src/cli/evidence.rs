@@ -1,0 +1,52 @@
+//! The files that go with a report.
+
+use std::path::Path;
+
+use crate::check::Checked;
+use crate::diagnostic::Result;
+use crate::output::write_file;
+use crate::report::{Format, Report, Style};
+
+/// Where waveforms go without `--out`.
+const DEFAULT_FOLDER: &str = "qed-out";
+const REPORTS: [(&str, Format); 4] = [
+    ("report.html", Format::Html),
+    ("report.json", Format::Json),
+    ("report.sarif", Format::Sarif),
+    ("report.xml", Format::Junit),
+];
+
+/// A waveform and a testbench for each violated tree, and the report in each format.
+pub fn write_all(report: &mut Report, checked: &Checked, folder: &Path, parameters: &[String]) -> Result<()> {
+    let paths = |tree: usize| {
+        ["vcd", "tb.sv"].map(|ending| folder.join(format!("{}.{ending}", checked.trees[tree].tree.id)))
+    };
+    for case in report.findings.iter().flat_map(|finding| &finding.cases) {
+        let (waveform, testbench) = report.evidence(case, parameters);
+        for [waveform_path, testbench_path] in case.trees.iter().map(|&tree| paths(tree)) {
+            write_file(&waveform_path, waveform.as_bytes())?;
+            write_file(&testbench_path, testbench.as_bytes())?;
+        }
+    }
+    for finding in &mut report.findings {
+        [finding.waveform, finding.testbench] = paths(finding.cases[0].trees[0]).map(Some);
+    }
+    let write =
+        |(name, format)| write_file(&folder.join(name), report.render(format, Style::default()).as_bytes());
+    REPORTS.into_iter().try_for_each(write)
+}
+
+/// A waveform for each finding, in a folder that git ignores.
+pub fn write_waveforms(report: &mut Report, checked: &Checked) -> Result<()> {
+    let folder = Path::new(DEFAULT_FOLDER);
+    if !report.findings.is_empty() && !folder.exists() {
+        write_file(&folder.join(".gitignore"), b"*\n")?;
+    }
+    for position in 0..report.findings.len() {
+        let case = &report.findings[position].cases[0];
+        let path = folder.join(format!("{}.vcd", checked.trees[case.trees[0]].tree.id));
+        write_file(&path, report.evidence(case, &[]).0.as_bytes())?;
+        report.findings[position].waveform = Some(path);
+    }
+    Ok(())
+}

@@ -1,0 +1,193 @@
+//! What should have been different in a violating run.
+
+use std::ops::RangeInclusive;
+
+use crate::annot::Side;
+use crate::check::Counterexample;
+use crate::graph::{Design, Direction, NodeId};
+use crate::report::recording::Recording;
+use crate::report::story::{Plot, Story};
+use crate::trees::goal::{Kind, Pair, Step, Who};
+
+/// A design may act on an event a little before the annotation, which aligns it with reads, shows it.
+const SKEW: usize = 2;
+
+pub struct Inquiry {
+    pub symptom: String,
+    /// The nodes and cycles that the walk starts from.
+    pub roots: Vec<(NodeId, usize)>,
+    /// A flip counts if it changes one of these within `cycles`.
+    pub aims: Vec<NodeId>,
+    pub cycles: RangeInclusive<usize>,
+    /// Whether something failed to happen, rather than happened.
+    pub missing: bool,
+    /// Pursued only if those before it find nothing.
+    pub in_reserve: bool,
+}
+
+impl Inquiry {
+    fn why_not(node: NodeId, cycles: RangeInclusive<usize>, symptom: String) -> Inquiry {
+        let roots = cycles.clone().map(|cycle| (node, cycle)).collect();
+        Inquiry { symptom, roots, aims: vec![node], cycles, missing: true, in_reserve: false }
+    }
+
+    fn why(node: NodeId, cycle: usize, symptom: String) -> Inquiry {
+        Inquiry { missing: false, ..Inquiry::why_not(node, cycle..=cycle, symptom) }
+    }
+}
+
+struct Scene<'a> {
+    recording: &'a Recording<'a>,
+    run: &'a Counterexample,
+    story: &'a Story,
+    end: usize,
+}
+
+/// The likeliest first.
+pub fn choose(
+    design: &Design,
+    recording: &Recording,
+    run: &Counterexample,
+    pair: &Pair,
+    story: &Story,
+) -> Vec<Inquiry> {
+    let scene = Scene { recording, run, story, end: recording.cycles() - 1 };
+    let (older, younger) = run.pair;
+    let members = &run.cast.members;
+    let reserve = |inquiry: Inquiry| Inquiry { in_reserve: true, ..inquiry };
+    let inquiries = match story.plot {
+        Plot::Unread(position) => {
+            let symptom = format!("the {} is allowed to commit", scene.name(position));
+            let commits = members[position].commits;
+            let cycle = scene.last(commits).unwrap_or(scene.end);
+            let unread = format!("the {} never reads", scene.name(position));
+            vec![
+                Some(Inquiry::why(members[position].entry.commits, cycle, symptom)),
+                Some(Inquiry::why_not(members[position].entry.accesses, story.start..=cycle, unread)),
+                scene.licence(design),
+            ]
+        }
+        Plot::Lost => {
+            let (entry, name) = (&members[older].entry, scene.name(older));
+            let committed = scene.last(members[older].commits).unwrap_or(story.start);
+            vec![
+                Some(Inquiry::why(entry.valid, scene.end, format!("the {name}'s entry is freed"))),
+                Some(Inquiry::why_not(
+                    entry.accesses,
+                    committed..=scene.end,
+                    format!("the {name} is never sent"),
+                )),
+            ]
+        }
+        Plot::Repeated => vec![scene.hold(older)],
+        Plot::BackwardForward => vec![scene.hold(older)],
+        Plot::StaleForward if scene.address_is_late() => vec![scene.squash(), scene.hold(younger)],
+        Plot::StaleForward => vec![scene.hold(younger), scene.squash()],
+        Plot::Reordered if members[younger].side == Side::Store => {
+            vec![scene.hold(younger), scene.licence(design).filter(|_| is_left_to_core(pair))]
+        }
+        Plot::Reordered if is_left_to_core(pair) => {
+            vec![scene.hold(younger), scene.licence(design), scene.squash().map(reserve)]
+        }
+        Plot::Reordered if members[older].side == Side::Load => {
+            vec![scene.squash(), scene.hold(younger).map(reserve)]
+        }
+        Plot::Reordered if scene.address_is_late() => vec![scene.squash(), scene.hold(younger)],
+        Plot::Reordered => vec![scene.hold(younger), scene.squash()],
+    };
+    inquiries.into_iter().flatten().collect()
+}
+
+/// Cores often order fences and atomics themselves, on a signal from the queue.
+fn is_left_to_core(pair: &Pair) -> bool {
+    !pair.fence.is_empty() || [pair.older.kind, pair.younger.kind].into_iter().any(Kind::is_atomic)
+}
+
+impl Scene<'_> {
+    fn name(&self, position: usize) -> &str {
+        &self.story.instructions[position].name
+    }
+
+    fn last(&self, node: NodeId) -> Option<usize> {
+        self.recording.when(node, self.story.start).pop()
+    }
+
+    /// Whether the older instruction's entry got its address only after the younger had performed.
+    fn address_is_late(&self) -> bool {
+        let [older, younger] =
+            [self.run.pair.0, self.run.pair.1].map(|position| &self.run.cast.members[position]);
+        let known = self.last(older.commits).unwrap_or(self.end);
+        let address = |cycle| self.recording.value(older.entry.addr, cycle);
+        self.last(younger.performs).is_some_and(|early| address(early.saturating_sub(1)) != address(known))
+    }
+
+    /// Why an instruction performed when it did.
+    fn hold(&self, position: usize) -> Option<Inquiry> {
+        let member = &self.run.cast.members[position];
+        let cycle = self.last(member.performs)?;
+        let symptom = format!("nothing holds the {} back in cycle {cycle}", self.name(position));
+        let entry = &member.entry;
+        let forwards = entry.forwarded.iter().filter(|&&(when, _)| self.recording.is_set(when, cycle));
+        let mut aims: Vec<NodeId> = forwards.flat_map(|&(when, from)| [when, from]).collect();
+        aims.extend(
+            entry
+                .missed
+                .into_iter()
+                .chain([entry.accesses])
+                .filter(|&node| self.recording.is_set(node, cycle)),
+        );
+        let roots = aims.iter().map(|&node| (node, cycle)).collect();
+        Some(Inquiry { roots, aims, ..Inquiry::why(member.performs, cycle, symptom) })
+    }
+
+    /// Why the younger load was not squashed. The design's own records show how far it got.
+    fn squash(&self) -> Option<Inquiry> {
+        let (recording, position) = (self.recording, self.run.pair.1);
+        let (member, name) = (&self.run.cast.members[position], self.name(position));
+        let read = self.last(member.performs)?;
+        let commit = self.last(member.commits).unwrap_or(self.end);
+        let first = |node, from| recording.when(node, from).into_iter().find(|&cycle| cycle <= commit);
+        let from = |cycle: usize| cycle.saturating_sub(SKEW).max(self.story.start)..=commit;
+        let unsquashed = |cycle, symptom| Inquiry::why_not(member.entry.squashed, cycle..=commit, symptom);
+
+        let failure = self.run.cast.ld_xcpt_valid;
+        if let Some(cycle) = failure.and_then(|node| first(node, read.saturating_sub(1))) {
+            let symptom = format!("`ld_xcpt_valid` fires in cycle {cycle}, but no squash covers the {name}");
+            return Some(unsquashed(cycle, symptom));
+        }
+        let needs_event =
+            self.run.goal.steps.iter().any(|step| matches!(step, Step::Observe(Who::Younger, _)))
+                && self.run.cast.members[self.run.pair.0].side == Side::Load;
+        if let (Some(observed), Some(event), true) = (member.entry.observed, self.story.exposed, needs_event)
+            && first(observed, event).is_none()
+        {
+            let symptom = format!("the {name} is never marked `observed` after cycle {event}");
+            return Some(Inquiry::why_not(observed, from(event), symptom));
+        }
+        Some(match failure {
+            Some(node) => Inquiry::why_not(node, from(read), "`ld_xcpt_valid` never fires".to_string()),
+            None => unsquashed(read, format!("the {name} is never squashed")),
+        })
+    }
+
+    /// Which outputs let the neighbours dispatch and commit these instructions when they did.
+    fn licence(&self, design: &Design) -> Option<Inquiry> {
+        let members = &self.run.cast.members[self.run.pair.0 + 1..];
+        let cycles = members.iter().flat_map(|member| [member.enters, member.commits]);
+        let cycles: Vec<usize> = cycles.filter_map(|node| self.last(node)).collect();
+        let flags = design.ports.iter().filter(|port| {
+            port.direction == Direction::Output
+                && design.graph.width(port.node) == 1
+                && self.recording.position(port.node).is_some()
+        });
+        let roots = flags.flat_map(|port| cycles.iter().map(|&cycle| (port.node, cycle)));
+        Some(Inquiry {
+            symptom: "the queue's outputs let the core go ahead".to_string(),
+            roots: roots.collect(),
+            aims: self.run.premises.clone(),
+            cycles: *cycles.iter().min()?..=*cycles.iter().max()?,
+            missing: false,
+            in_reserve: false,
+        })
+    }
+}

@@ -1,0 +1,163 @@
+//! One fault, with the trees that it violates.
+
+use std::collections::BTreeSet;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::blame::{Blame, blame};
+use super::excerpt::Excerpt;
+use super::names::Names;
+use super::recording::Recording;
+use super::story::Story;
+use crate::annot::Annotation;
+use crate::annot::schema::Known;
+use crate::check::{Counterexample, TreeResult, Verdict};
+use crate::diagnostic::{Code, Diagnostic, Label};
+use crate::stop::Stop;
+use crate::trees::goal::Pair;
+
+/// A counterexample, understood.
+pub struct Case {
+    pub run: Arc<Counterexample>,
+    pub story: Story,
+    pub blame: Blame,
+    /// The positions of the trees that it violates.
+    pub trees: Vec<usize>,
+    waiver: Option<Known>,
+}
+
+pub struct Finding {
+    /// The first is the one that is shown.
+    pub cases: Vec<Case>,
+    /// Positions and ids, in the order of the report.
+    pub trees: Vec<(usize, String)>,
+    /// Never empty.
+    pub labels: Vec<Label>,
+    pub waveform: Option<PathBuf>,
+    pub testbench: Option<PathBuf>,
+}
+
+/// New violations come before known ones.
+pub fn find(names: &Names, annotation: &Annotation, trees: &[TreeResult], stop: &Stop) -> Vec<Finding> {
+    let mut runs: Vec<(&Arc<Counterexample>, &Pair, Option<&Known>, Vec<usize>)> = Vec::new();
+    for (position, result) in trees.iter().enumerate() {
+        let (run, waiver) = match &result.verdict {
+            Verdict::Violated(run) => (run, None),
+            Verdict::Waived(waiver, run) => (run, Some(waiver)),
+            _ => continue,
+        };
+        match runs.iter_mut().find(|own| Arc::ptr_eq(own.0, run) && same_waiver(own.2, waiver)) {
+            Some(own) => own.3.push(position),
+            None => runs.push((run, &result.tree.pair, waiver, vec![position])),
+        }
+    }
+    let schema = &annotation.schema;
+    let cases = runs.into_par_iter().map(|(run, pair, waiver, trees)| {
+        let recording = Recording::new(&names.design.graph, run);
+        let story = Story::tell(run, pair, &recording, schema.line_bytes);
+        let blame = blame(names, &recording, run, pair, &story, schema.reset.cycles as usize, stop);
+        Case { run: run.clone(), story, blame, trees, waiver: waiver.cloned() }
+    });
+    let mut cases: Vec<Case> = cases.collect();
+    // The plainest case of a fault speaks for it.
+    cases.sort_by_key(|case| {
+        let tied = case.blame.suspects.first().is_some_and(|suspect| suspect.tied);
+        (case.waiver.is_some(), !tied, case.run.goal.steps.len(), case.story.events.len(), case.story.cycles)
+    });
+    let mut faults: Vec<Vec<Case>> = Vec::new();
+    for case in cases {
+        match faults.iter_mut().find(|fault| fault.iter().any(|own| own.has_fault_of(&case))) {
+            Some(fault) => fault.push(case),
+            None => faults.push(vec![case]),
+        }
+    }
+    faults.into_iter().map(|cases| Finding::new(cases, annotation, trees)).collect()
+}
+
+fn same_waiver(a: Option<&Known>, b: Option<&Known>) -> bool {
+    a.map(|waiver| &waiver.name) == b.map(|waiver| &waiver.name)
+}
+
+impl Case {
+    /// The suspect lines, spelled so that the copies of one line for each entry are equal.
+    fn shapes(&self) -> Vec<String> {
+        let shape =
+            |excerpt: Excerpt| excerpt.caption(&excerpt.text.replace(|c: char| c.is_ascii_digit(), ""));
+        self.blame.suspects.iter().map(|suspect| shape(Excerpt::of(&suspect.label))).collect()
+    }
+
+    fn has_fault_of(&self, other: &Case) -> bool {
+        if self.waiver.is_some() || other.waiver.is_some() {
+            return same_waiver(self.waiver.as_ref(), other.waiver.as_ref());
+        }
+        let (own, others) = (self.shapes(), other.shapes());
+        let same_first = own.first() == others.first();
+        let [own, others] = [own, others].map(BTreeSet::from_iter);
+        same_first || 2 * own.intersection(&others).count() >= own.len().max(others.len())
+    }
+}
+
+impl Finding {
+    fn new(cases: Vec<Case>, annotation: &Annotation, results: &[TreeResult]) -> Finding {
+        let trees = cases.iter().flat_map(|case| &case.trees);
+        let mut trees: Vec<_> = trees.map(|&tree| (tree, results[tree].tree.id.clone())).collect();
+        trees.sort();
+        let mut labels: Vec<Label> =
+            cases[0].blame.suspects.iter().map(|suspect| suspect.label.clone()).collect();
+        if labels.is_empty() {
+            let queue = cases[0].run.cast.members[cases[0].run.pair.1].side.key();
+            let text = "no line of the design takes part: these roles follow its inputs";
+            labels = annotation.point(Diagnostic::new(Code::Violation, ""), queue, text).labels;
+        }
+        Finding { cases, trees, labels, waveform: None, testbench: None }
+    }
+
+    pub fn story(&self) -> &Story {
+        &self.cases[0].story
+    }
+
+    pub fn symptom(&self) -> &str {
+        &self.cases[0].blame.symptom
+    }
+
+    pub fn waiver(&self) -> Option<&Known> {
+        self.cases[0].waiver.as_ref()
+    }
+
+    pub fn ids(&self) -> Vec<&str> {
+        self.trees.iter().map(|(_, id)| id.as_str()).collect()
+    }
+
+    /// The headline, the story and the trees, as plain text.
+    pub fn message(&self) -> String {
+        let story = self.story();
+        let mut lines = vec![match self.waiver() {
+            Some(waiver) => format!("known violation `{}`: {}", waiver.name, story.headline),
+            None => story.headline.clone(),
+        }];
+        lines.push(String::new());
+        lines.extend(story.lines());
+        lines.push(String::new());
+        lines.extend(self.waiver().map(|waiver| format!("waived: {}", waiver.why.trim())));
+        lines.push(format!("violates: {}", self.ids().join(", ")));
+        lines.extend((!self.symptom().is_empty()).then(|| format!("cause: {}", self.symptom())));
+        lines.join("\n")
+    }
+
+    pub fn diagnostic(&self) -> Diagnostic {
+        let files = [("waveform", &self.waveform), ("testbench", &self.testbench)];
+        let mut help: Vec<String> = files
+            .iter()
+            .filter_map(|(what, path)| Some(format!("{what}: {}", path.as_ref()?.display())))
+            .collect();
+        if self.waiver().is_none() {
+            help.push(
+                "if the queue's neighbours cannot produce this run, add their promise under `assume`".into(),
+            );
+        }
+        let help = (!help.is_empty()).then(|| help.join("\n"));
+        Diagnostic { code: Code::Violation, message: self.message(), labels: self.labels.clone(), help }
+    }
+}
