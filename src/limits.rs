@@ -22,6 +22,8 @@ pub const MODEL_NAME_BYTES: usize = 64;
 pub const INCLUDE_DEPTH: usize = 200;
 /// Bytes that macros and repeated includes may add to the Verilog of one run.
 pub const EXPANSION_BYTES: usize = 256 << 20;
+/// Undefined macros and other faulty directives after which the rest of a file is not read.
+pub const UNDEFINED_MACROS: usize = 1_000;
 /// Tokens in one Verilog module.
 pub const MODULE_TOKENS: usize = 12 << 20;
 /// Brackets within brackets and blocks within blocks. A chain of `else if` counts once.
@@ -30,6 +32,8 @@ pub const VERILOG_NESTING: usize = 4_000;
 pub const OPERATOR_CHAIN: usize = 50_000;
 /// Names, keywords and bracketed groups in one declaration or statement, apart from its values.
 pub const UNIT_WORDS: usize = 20_000;
+/// Words in one operand, apart from the expressions in its brackets. sv-parser recurses on them.
+pub const OPERAND_WORDS: usize = 400;
 /// Instances within instances, and calls within calls.
 pub const HIERARCHY_DEPTH: usize = 500;
 /// Elements of one unpacked array. A larger memory is an error only if it is in the cone.

@@ -179,6 +179,7 @@ impl<'a> Lexer<'a> {
             self.after_base = kind == Some(Kind::Base);
             let Some(kind) = kind else {
                 let message = match text.as_bytes()[start] {
+                    b'/' => "this comment is not closed".to_owned(),
                     b'"' => "this string is not closed".to_owned(),
                     _ => format!("unexpected character {:?}", &text[start..end]),
                 };
@@ -228,6 +229,7 @@ fn skip_blanks(text: &str, mut at: usize) -> usize {
     loop {
         at = run_end(text, at, |byte| byte.is_ascii_whitespace());
         match comment_end(text, at).or_else(|| attribute_end(text, at)) {
+            Some(end) if text[at..].starts_with("/*") && !text[at + 2..end].ends_with("*/") => return at,
             Some(end) => at = end,
             None => return at,
         }
@@ -244,6 +246,7 @@ fn attribute_end(text: &str, start: usize) -> Option<usize> {
             [b'*', b')', ..] => return Some(at + 2),
             [b'"', ..] => at = string_end(text, at),
             [b';', ..] => return None,
+            [b'*', ..] if text[..at].ends_with('(') => return None,
             _ => at += 1,
         }
     }
@@ -265,6 +268,7 @@ fn classify(text: &str, start: usize, after_base: bool) -> (Option<Kind>, usize)
         [b'0'..=b'9', ..] => number(text, start),
         [b'$', next, ..] if is_word_byte(next) => (Kind::System, start + word_at(text, start).len()),
         [b'\\', next, ..] if next.is_ascii_graphic() => (Kind::Name, escaped_name_end(text, start)),
+        [b'/', b'*', ..] => return (None, text.len()),
         [b'"', ..] => {
             let end = string_end(text, start);
             return ((end > start + 1 && text[..end].ends_with('"')).then_some(Kind::String), end);

@@ -29,6 +29,7 @@ pub struct Preprocessor {
     files: FxHashMap<PathBuf, u32>,
     pieces: Vec<Piece>,
     depth: usize,
+    faults: usize,
     expanded_bytes: usize,
 }
 
@@ -77,7 +78,7 @@ impl Preprocessor {
         if let Err(fault) = self.scan(&source.text, Origin::File(file)) {
             self.pieces.push(Piece::Fault(Box::new(fault)));
         }
-        self.depth = 0;
+        (self.depth, self.faults) = (0, 0);
         std::mem::take(&mut self.pieces)
     }
 
@@ -135,7 +136,7 @@ impl Preprocessor {
                 "define" if !active => at = logical_line(text, at).1,
                 _ if !active => {}
                 _ => match self.directive(name, text, &mut at, origin, start) {
-                    Err(fault) if fault.code != Code::Limit => {
+                    Err(fault) if fault.code != Code::Limit && self.tolerates_fault() => {
                         self.pieces.push(Piece::Fault(Box::new(fault)))
                     }
                     result => result?,
@@ -146,6 +147,11 @@ impl Preprocessor {
             Some(open) => Err(self.error(Code::Syntax, open.opened, "this conditional has no `endif")),
             None => Ok(()),
         }
+    }
+
+    fn tolerates_fault(&mut self) -> bool {
+        self.faults += 1;
+        self.faults <= limits::UNDEFINED_MACROS
     }
 
     fn macro_name<'t>(&self, text: &'t str, at: &mut usize, directive: Span) -> Result<&'t str> {
@@ -288,8 +294,10 @@ pub fn next_directive(text: &str, mut at: usize, stops_at: impl Fn(&str) -> bool
     let bytes = text.as_bytes();
     loop {
         let found = at + memchr::memchr3(b'`', b'/', b'"', &bytes[at..])?;
-        if let Some(escape) = memchr::memchr(b'\\', &bytes[at..found]) {
+        while let Some(escape) = bytes.get(at..found).and_then(|before| memchr::memchr(b'\\', before)) {
             at = escaped_name_end(text, at + escape);
+        }
+        if at > found {
             continue;
         }
         at = match (bytes[found], comment_end(text, found)) {

@@ -18,9 +18,6 @@ pub struct Unit {
 pub const ASSIGNMENT_OPERATORS: &[&str] =
     &["=", "<=", "+=", "-=", "*=", "/=", "%=", "&=", "|=", "^=", "<<=", ">>=", "<<<=", ">>>="];
 
-/// Operators and brackets in one operand's shape. sv-parser recurses on each.
-const OPERAND_WORDS: usize = 400;
-
 fn blank<'a>(token: Token<'a>) -> &'a str {
     match token.kind {
         Kind::Name => "a",
@@ -67,7 +64,7 @@ impl Reader<'_> {
                 break;
             }
             operators += usize::from(token.kind == Kind::Symbol && !matches!(word, "," | "=" | "(" | "["));
-            if shape.words.len() > limits::UNIT_WORDS || operators > OPERAND_WORDS {
+            if shape.words.len() > limits::UNIT_WORDS || operators > limits::OPERAND_WORDS {
                 return Err(self.error(Code::Limit, "this declaration or statement is too long"));
             }
             in_struct |= matches!(word, "struct" | "union");
@@ -150,7 +147,7 @@ impl Reader<'_> {
                 );
                 at += 1;
             }
-            if shape.words.len() > OPERAND_WORDS {
+            if shape.words.len() > limits::OPERAND_WORDS {
                 return Err(self.error(Code::Limit, "this operand has too many selects or named arguments"));
             }
         }

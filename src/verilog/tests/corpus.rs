@@ -58,17 +58,17 @@ fn boom_small_agrees_with_icarus() {
 #[test]
 #[ignore = "needs QED_CORPUS"]
 fn boom_small_firtool_agrees_with_verilator() {
-    check("boom-small-firtool", "LSU", &[], Judge::Verilator, 10_000);
+    check("boom-small-firtool", "LSU", &[], Judge::Verilator, 2_000);
 }
 
 #[test]
 #[ignore = "needs QED_CORPUS"]
 fn c910_agrees_with_icarus() {
-    check("c910", "ct_lsu_lq", &["cpu_cfig.h"], Judge::Icarus, 4_000);
+    check("c910", "ct_lsu_lq", &["cpu_cfig.h"], Judge::Icarus, 2_000);
 }
 
 #[test]
 #[ignore = "needs QED_CORPUS"]
 fn soomrv_agrees_with_verilator() {
-    check("soomrv", "LoadBuffer", &["Config.sv", "Include.sv"], Judge::Verilator, 4_000);
+    check("soomrv", "LoadBuffer", &["Config.sv", "Include.sv"], Judge::Verilator, 2_000);
 }

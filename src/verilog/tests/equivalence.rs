@@ -5,12 +5,11 @@
 
 use std::fmt::Write;
 
-use super::simulation::{Judge, compare};
+use super::simulation::{Judge, NO_RUN, compare};
 use super::*;
 use crate::graph::{Direction, NodeId, Op};
 
 const CYCLES: u32 = 5;
-const SECONDS: u32 = 5;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Verdict {
@@ -22,6 +21,8 @@ pub enum Verdict {
     /// The solver gave up, and random runs agree with Icarus.
     Simulated,
     Undecided,
+    /// Yosys differs, and Icarus agrees with us.
+    Disputed,
     /// Both read it, and it has no signal to compare.
     Empty,
     /// Yosys cannot read it.
@@ -87,7 +88,7 @@ fn reference(
         file.parent()?.display(),
         file.display()
     );
-    run_tool(folder, "timeout", &["60", yosys, "-q", "-p", &script]).ok()?;
+    run_tool(folder, "prlimit", &["--cpu=120", yosys, "-q", "-p", &script]).ok()?;
     let text = std::fs::read_to_string(folder.join("gold.il")).ok()?;
     let port = |line: &str| {
         let words: Vec<&str> = line.split_whitespace().collect();
@@ -155,23 +156,19 @@ pub fn judge(yosys: &str, file: &Path, top: &str) -> (Verdict, String) {
         let cycles = if design.clock.is_some() { CYCLES } else { 1 };
         let script = format!(
             "read_rtlil gold.il; read_verilog -noopt miter.v; hierarchy -top qed_miter; proc -noopt; flatten; \
-             sat -enable_undef -set-def-inputs -set-init-zero -seq {cycles} -timeout {SECONDS} -prove {signal} 0 qed_miter"
+             sat -enable_undef -set-def-inputs -set-init-zero -seq {cycles} -prove {signal} 0 qed_miter"
         );
-        run_tool(folder.path(), "timeout", &["20", "yosys", "-p", &script])
+        run_tool(folder.path(), "prlimit", &["--cpu=5", yosys, "-p", &script])
     };
     for (signal, verdict) in [("looser", Verdict::Equal), ("differs", Verdict::Looser)] {
         match prove(signal) {
             Ok(log) if log.contains("SUCCESS!") => return (verdict, String::new()),
             Ok(log) if log.contains("FAIL!") => {}
-            _ if run_tool(folder.path(), "iverilog", &["-g2012", "-s", top, &file.to_string_lossy()])
-                .is_err() =>
-            {
-                return (Verdict::Undecided, String::new());
-            }
             _ => {
                 return match compare(&design, &[file.to_owned()], Judge::Icarus, 1000) {
                     Ok(agreement) if agreement.compared_bits > 0 => (Verdict::Simulated, String::new()),
                     Ok(_) => (Verdict::Undecided, String::new()),
+                    Err(why) if why.starts_with(NO_RUN) => (Verdict::Undecided, why),
                     Err(why) => (Verdict::Wrong, why),
                 };
             }

@@ -23,6 +23,7 @@ fn long_chains_and_deep_nests_are_ordinary() {
         format!("assign y = {};", nest("{a[0], ", "a", "}", depth)),
         format!("assign y = {};", nest("a[", "a", "]", depth)),
         format!("always @(posedge clk) {}", nest("if (a) begin ", "y <= a;", " end", depth / 2)),
+        (0..100_000).map(|n| format!("wire \\w[{n}] ;")).collect::<String>() + "// end",
         nest("if (1) begin ", "assign y = a;", " end", depth),
     ] {
         let design = read(&module(&body)).unwrap_or_else(|error| panic!("{}: {error}", &body[..40]));
@@ -49,6 +50,9 @@ fn excess_is_refused_with_a_place() {
         doubling("`define M0 a\n", &|n| format!("`define M{n} `M{0} `M{0}\n", n - 1)) + "assign y = `M59;",
         format!("`define D(x) x x x x\nassign y = {};", nest("`D(", "a", ")", 40)),
         doubling("typedef logic t0;", &|n| format!("typedef union packed {{t{0} a, b;}} t{n};", n - 1)),
+        "(*".repeat(200_000),
+        "`define F(x) x\n".to_owned() + &"`F(".repeat(20_000),
+        "endmodule /* module lost;".into(),
         "top again(clk, a, y);".into(),
         "wire [1 << 30:0] w;".into(),
         "assign y = {1 << 30{a}};".into(),

@@ -11,6 +11,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::*;
 use crate::graph::{Direction, Graph, NodeId, Op, Simulator, Value, ones};
 
+/// How an error begins if the simulator could not run the design.
+pub const NO_RUN: &str = "the simulator failed";
 const EPISODE: usize = 40;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -82,7 +84,11 @@ impl<'a> Bench<'a> {
             design.signals.iter().map(|(name, signal)| (name.as_str(), signal.node)).collect();
         registers.retain(|&(_, node)| is_register(node));
         registers.sort_unstable();
-        Bench { design, inputs: ports(Direction::Input), registers, outputs: ports(Direction::Output) }
+        let mut outputs: Vec<_> = ports(Direction::Output);
+        if outputs.is_empty() {
+            outputs.extend(design.signals.iter().map(|(name, signal)| (name.as_str(), signal.node)));
+        }
+        Bench { design, inputs: ports(Direction::Input), registers, outputs }
     }
 
     fn watched(&self) -> impl Iterator<Item = &(&'a str, NodeId)> {
@@ -187,7 +193,7 @@ impl<'a> Bench<'a> {
     }
 }
 
-fn simulate(judge: Judge, folder: &Path, files: &[PathBuf]) -> String {
+fn simulate(judge: Judge, folder: &Path, files: &[PathBuf]) -> std::result::Result<String, String> {
     let includes =
         files.iter().filter_map(|file| file.parent()).map(|parent| format!("-I{}", parent.display()));
     let mut common: Vec<String> =
@@ -197,14 +203,16 @@ fn simulate(judge: Judge, folder: &Path, files: &[PathBuf]) -> String {
         |flags: &'static str| flags.split(' ').chain(common.iter().map(String::as_str)).collect::<Vec<_>>();
     if judge != Judge::Verilator {
         match run_tool(folder, "iverilog", &with("-g2012 -gstrict-expr-width -s qed_bench -o bench")) {
-            Ok(_) => return run_tool(folder, "vvp", &["-n", "bench"]).unwrap(),
-            Err(complaint) => assert!(judge == Judge::Either, "{complaint}"),
+            Ok(_) => return run_tool(folder, "vvp", &["-n", "bench"]),
+            Err(complaint) if judge == Judge::Icarus => return Err(complaint),
+            Err(_) => {}
         }
     }
     let flags = "--binary -Wno-fatal -Wno-lint -Wno-style -Wno-BLKANDNBLK --x-assign 0 --top-module qed_bench \
+                 -Wfuture-WIDTHEXPAND -Wfuture-WIDTHTRUNC \
                  -MAKEFLAGS OPT_FAST=-O0 -MAKEFLAGS OPT_GLOBAL=-O0 -o bench";
-    run_tool(folder, "verilator", &with(flags)).unwrap_or_else(|complaint| panic!("{complaint}"));
-    run_tool(folder, folder.join("obj_dir/bench").to_str().unwrap(), &[]).unwrap()
+    run_tool(folder, "verilator", &with(flags))?;
+    run_tool(folder, folder.join("obj_dir/bench").to_str().unwrap(), &[])
 }
 
 /// The error describes the first disagreement.
@@ -218,7 +226,7 @@ pub fn compare(
     let (bench, episodes) = (Bench::new(design), cycles.div_ceil(EPISODE));
     let (stimulus, expected) = bench.expectations(episodes, 1);
     let folder = folder_of(&[("bench.sv", bench.testbench(episodes)), ("stimulus", stimulus)]);
-    let printed = simulate(judge, folder.path(), files);
+    let printed = simulate(judge, folder.path(), files).map_err(|why| format!("{NO_RUN}: {why}"))?;
     let lines: Vec<&str> = printed.lines().filter_map(|line| line.strip_prefix("= ")).collect();
     assert_eq!(lines.len(), expected.len());
     let watched: Vec<_> = bench.watched().collect();

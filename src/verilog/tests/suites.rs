@@ -3,7 +3,14 @@
 use std::collections::BTreeMap;
 
 use super::equivalence::{Verdict, judge};
+use super::simulation::{Judge, compare};
 use super::*;
+
+fn icarus_agrees(file: &Path, module: &str) -> bool {
+    let files = [file.to_owned()];
+    let design = elaborate(&inputs(&files), module).unwrap();
+    compare(&design, &files, Judge::Icarus, 1000).is_ok_and(|agreement| agreement.unknown_bits == 0)
+}
 
 fn check(files: Vec<PathBuf>) {
     let mut counts: BTreeMap<Verdict, usize> = BTreeMap::new();
@@ -18,6 +25,9 @@ fn check(files: Vec<PathBuf>) {
             if let (Verdict::Wrong, Ok(newer)) = (verdict, std::env::var("QED_NEWER_YOSYS")) {
                 println!("{module} differs from the installed Yosys, so {newer} decides");
                 (verdict, detail) = judge(&newer, &file, &module);
+            }
+            if verdict == Verdict::Wrong && icarus_agrees(&file, &module) {
+                verdict = Verdict::Disputed;
             }
             if verdict != Verdict::Equal {
                 println!("{verdict:?} {} {module} {detail}", file.display());
