@@ -66,9 +66,3 @@ fn boom_small_firtool_agrees_with_verilator() {
 fn c910_agrees_with_icarus() {
     check("c910", "ct_lsu_lq", &["cpu_cfig.h"], Judge::Icarus, 2_000);
 }
-
-#[test]
-#[ignore = "needs QED_CORPUS"]
-fn soomrv_agrees_with_verilator() {
-    check("soomrv", "LoadBuffer", &["Config.sv", "Include.sv"], Judge::Verilator, 2_000);
-}

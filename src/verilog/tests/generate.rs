@@ -55,8 +55,8 @@ impl Generator {
         let mut bounds = [(); 2].map(|()| self.rng.i32(*left.min(right)..=*left.max(right)));
         bounds.sort_by_key(|bound| bound * (right - left));
         match self.rng.u8(..if moving { 7 } else { 4 }) {
-            // Icarus 11 keeps the sign of a select from a one-bit vector.
-            _ if left == right => name.clone(),
+            // Icarus 11 keeps the sign of a select that takes a whole vector.
+            _ if bounds == [*left, *right] => name.clone(),
             0 => format!("{name}[{}]", bounds[0]),
             1 => format!("{name}[{}:{}]", bounds[0], bounds[1]),
             4 => format!("{name}[{}]", self.index()),
@@ -91,7 +91,8 @@ impl Generator {
             4 => format!("{{{a}, {b}}}"),
             5 => format!("{{{}{{{a}}}}}", self.rng.u8(1..4)),
             6 | 7 => format!("{}({a})", self.pick(&["$signed", "$unsigned"])),
-            8 if self.allows_x => format!("{a} {} {b}", self.pick(&["/", "%"])),
+            // Icarus 11 gets some wide quotients by one wrong.
+            8 => format!("{a} {} (({b}) | 3'sd2)", self.pick(&["/", "%"])),
             9 => format!("({a}) ** {}", self.pick(&["2'd2", "2'd3", "k[1:0]"])),
             10 if self.has_helpers => format!("helper({a}, {b})"),
             11 if self.has_helpers => {
@@ -185,17 +186,20 @@ pub fn random_module(seed: u64) -> String {
     Generator::module(seed)
 }
 
-/// Icarus has faults of its own. Where it disagrees, Verilator decides.
-pub fn check(seeds: std::ops::Range<u64>) {
+/// Icarus has faults of its own. Where it disagrees, it simulates Yosys's netlist instead.
+fn check(seeds: std::ops::Range<u64>) {
     let (mut compared, mut unknown, mut appeals, mut wrong) = (0, 0, 0, Vec::new());
     for seed in seeds.clone() {
         let text = random_module(seed);
         let folder = folder_of(&[("top.v", &text)]);
         let design = read(&text).unwrap_or_else(|error| panic!("seed {seed}: {error}\n{text}"));
-        let judged = |judge| compare(&design, &[folder.path().join("top.v")], judge, 80);
-        let verdict = judged(Judge::Icarus).or_else(|first| {
+        let judged = |file| compare(&design, &[folder.path().join(file)], Judge::Icarus, 80);
+        let verdict = judged("top.v").or_else(|first| {
             appeals += 1;
-            judged(Judge::Verilator).map_err(|second| format!("{first}; by Verilator, {second}"))
+            let script = "read_verilog -nomem2reg top.v; proc; write_verilog -noattr netlist.v";
+            run_tool(folder.path(), "yosys", &["-q", "-p", script])
+                .map_err(|why| format!("{first}; {why}"))?;
+            judged("netlist.v").map_err(|second| format!("{first}; by Yosys, {second}"))
         });
         match verdict {
             Ok(agreement) => {
@@ -205,7 +209,7 @@ pub fn check(seeds: std::ops::Range<u64>) {
         }
     }
     println!(
-        "{} modules, {appeals} judged by Verilator: {compared} bits compared, {unknown} unknown",
+        "{} modules, {appeals} judged by Yosys: {compared} bits compared, {unknown} unknown",
         seeds.count()
     );
     assert!(wrong.is_empty(), "{}", wrong.join("\n"));

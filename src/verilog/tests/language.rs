@@ -33,6 +33,7 @@ fn values() {
     // With a = 0xc5 and b = 3.
     let cases: &[(&str, u8)] = &[
         ("assign y = 2*8-1;", 15),
+        ("assign y = {70{1'b1}} / b[0];", 255),
         ("assign y = 2**3**2 - -1;", 65),
         ("assign y = (a + a) >> 1;", 0x45),
         ("assign y = (a + a + 0) >> 1;", 0xc5),

@@ -144,7 +144,7 @@ impl<'a> Bench<'a> {
              always @(posedge qed_poke) begin {state} end\n\
              initial begin $readmemh(\"stimulus\", qed_stimulus); {low}\n\
              repeat ({episodes}) begin #1 qed_load = 1; #1 qed_load = 0; #2 qed_poke = 1; #1 qed_poke = 0;\n\
-             repeat ({EPISODE}) begin #1 qed_load = 1; #2 qed_load = 0; {show} {high} #2 {low} end end\n\
+             repeat ({EPISODE}) begin #1 qed_load = 1; #2 qed_load = 0; {show} {high} #2; {low} end end\n\
              $finish; end endmodule\n"
         )
     }
