@@ -5,6 +5,7 @@ module: LSU
 # The pipeline's own registers have no reset, and take two cycles to drain.
 reset: { when: reset, cycles: 2 }
 line_bytes: 64
+typical_address: 0x80000000
 
 ports:
   p: io_dmem_resp_{p}_valid # memory pipes
@@ -33,6 +34,7 @@ define:
     any(w, commits_load(w) && wrap({1'b0, ldq_head} + sum(v, v < w && commits_load(v)), count(i)) == i)
   load_killed(i): io_core_exception || mispredicted(ldq_{i}_bits_uop_br_mask)
 
+  load_has_address(i): ldq_{i}_bits_addr_valid && !ldq_{i}_bits_addr_is_virtual
   load_arrives(p, i): >-
     io_core_exe_{p}_req_valid && io_core_exe_{p}_req_bits_uop_ctrl_is_load
     && io_core_exe_{p}_req_bits_uop_ldq_idx == i
@@ -70,7 +72,9 @@ define:
   store_in_s2: $past(store_in_s1 && !store_nack(0) && !io_dmem_s1_kill_0)
   s1_entry: $past(io_dmem_req_bits_0_bits_uop_stq_idx)
   s2_entry: $past(s1_entry)
-  s2_is_amo: $past(io_dmem_req_bits_0_bits_uop_is_amo, 2)
+  s1_is_amo: $past(io_dmem_req_bits_0_bits_uop_is_amo)
+  s2_is_amo: $past(s1_is_amo)
+  was_sent(s): older(s, stq_execute_head, stq_head)
   store_due(s): store_in_s2 && s2_entry == s
   store_answered(s): >-
     any(p, io_dmem_resp_{p}_valid && !io_dmem_resp_{p}_bits_uop_uses_ldq && io_dmem_resp_{p}_bits_uop_uses_stq
@@ -91,6 +95,7 @@ define:
   # The ROB discards the instruction that an exception names, and all after it.
   exception_covers(rob_idx): >-
     !older(rob_idx, io_core_lxcpt_bits_uop_rob_idx, $past(io_core_rob_head_idx))
+  load_squashed(i): load_killed(i) || io_core_lxcpt_valid && exception_covers(ldq_{i}_bits_uop_rob_idx)
 
 state:
   load_issued(i):
@@ -119,7 +124,7 @@ load_queue:
   missed: load_answered(i) && !$rose(ldq_{i}_bits_executed)
   forwarded: { when: "forwards(p, i)", from: "wb_forward_stq_idx_{p}" }
   observed: ldq_{i}_bits_observed
-  squashed: load_killed(i) || io_core_lxcpt_valid && exception_covers(ldq_{i}_bits_uop_rob_idx)
+  squashed: load_squashed(i)
   commits: load_commits(i)
   kinds:
     ld: ldq_{i}_bits_uop_mem_cmd != LR
@@ -128,6 +133,7 @@ load_queue:
 store_queue:
   valid: stq_{s}_valid
   dispatched: dispatches_store(w) && io_core_dis_stq_idx_{w} == s
+  age: { head: stq_head }
   addr: stq_{s}_bits_addr_bits
   size: stq_{s}_bits_uop_mem_size
   written: store_answered(s)
@@ -198,6 +204,10 @@ assume:
     holds: >-
       (load_commits(i) -> ldq_{i}_valid && load_done(i) && !load_killed(i))
       && !(commits_load(w) && io_core_commit_uops_{w}_uses_stq)
+
+  - name: loads-write-a-register
+    why: the decoder gives every load an integer or a floating-point destination
+    holds: dispatches_load(w) -> io_core_dis_uops_{w}_bits_dst_rtype < 2
 
   - name: dispatch-in-program-order
     why: a new load comes later in the ROB than every load before it, and is behind all of their branches
@@ -281,7 +291,7 @@ invariants:
   - name: load-ring
     holds: ldq_head < count(i) && ldq_tail < count(i) && (ldq_{i}_valid -> older(i, ldq_tail, ldq_head))
   - name: loads-know-their-entry
-    holds: ldq_{i}_valid -> ldq_{i}_bits_uop_ldq_idx == i && ldq_{i}_bits_uop_uses_ldq && !ldq_{i}_bits_uop_uses_stq
+    holds: ldq_{i}_valid -> ldq_{i}_bits_uop_ldq_idx == i && ldq_{i}_bits_uop_uses_ldq && !ldq_{i}_bits_uop_uses_stq && ldq_{i}_bits_uop_dst_rtype < 2
   - name: loads-in-rob-order
     holds: >-
       ldq_{i}_valid && ldq_{j}_valid && older(i, j, ldq_head) ->
@@ -289,12 +299,42 @@ invariants:
       && within(ldq_{i}_bits_uop_br_mask, ldq_{j}_bits_uop_br_mask)
   - name: stores-know-their-entry
     holds: stq_{s}_valid -> stq_{s}_bits_uop_stq_idx == s && stq_{s}_bits_uop_uses_stq && !stq_{s}_bits_uop_uses_ldq
+  - name: load-life-cycle
+    holds: >-
+      (ldq_{i}_bits_addr_valid -> ldq_{i}_valid && load_issued(i))
+      && (load_due(i) || load_waiting(i) -> load_has_address(i) && ldq_{i}_bits_executed && !load_done(i))
+      && (ldq_{i}_valid -> load_due(i) == $rose(ldq_{i}_bits_executed) && !(load_due(i) && load_waiting(i)))
+      && (ldq_{i}_valid && (load_done(i) || ldq_{i}_bits_executed) -> load_has_address(i))
+      && (ldq_{i}_valid && load_done(i) -> ldq_{i}_bits_succeeded)
+      && (forwards(p, i) && ldq_{i}_valid -> load_has_address(i) && !load_done(i) && !ldq_{i}_bits_executed)
+  - name: failed-loads-are-reported
+    holds: ldq_{i}_valid && $rose(ldq_{i}_bits_order_fail) -> load_squashed(i)
   - name: store-ring
     holds: >-
       stq_head < count(s) && stq_commit_head < count(s) && stq_tail < count(s)
       && !older(stq_tail, stq_commit_head, stq_head)
       && (stq_{s}_valid -> older(s, stq_tail, stq_head))
       && older(s, stq_commit_head, stq_head) == (stq_{s}_valid && stq_{s}_bits_committed)
+  - name: stores-are-sent-in-order
+    holds: >-
+      stq_execute_head < count(s) && !older(stq_tail, stq_execute_head, stq_head)
+      && (store_in_s1 -> s1_entry < count(s) && next_store(s1_entry) == stq_execute_head && was_sent(s1_entry))
+      && (store_in_s2 -> s2_entry < count(s) && was_sent(s2_entry)
+      && next_store(s2_entry) == (store_in_s1 ? s1_entry : stq_execute_head))
+      && (was_sent(s) -> stq_{s}_valid && !stq_{s}_bits_uop_is_fence && (stq_{s}_bits_committed || stq_{s}_bits_uop_is_amo))
+      && 3'd0 + (store_in_s1 && s1_entry == s) + store_due(s) + store_waiting(s) + (stq_{s}_valid && store_done(s)) == was_sent(s)
+      && (stq_{s}_valid -> stq_{s}_bits_succeeded == store_done(s))
+      && (store_waiting(s) || store_due(s) && s2_is_amo -> stq_{s}_bits_uop_is_amo)
+      && (store_in_s1 && s1_entry == s && s1_is_amo -> stq_{s}_bits_uop_is_amo)
+  - name: store-life-cycle
+    holds: >-
+      (stq_{s}_bits_addr_valid -> stq_{s}_valid && store_issued(s))
+      && (stq_{s}_valid -> live_store_mask[s])
+      && (stq_{s}_valid && stq_{s}_bits_committed && !stq_{s}_bits_uop_is_fence -> translated(s) && $past(translated(s)))
+
+hints:
+  - older(s, t, ldq_{i}_bits_youngest_stq_idx)
+  - older(s, t, ldq_{i}_bits_uop_stq_idx)
 
 known:
   - name: refill-after-release

@@ -457,7 +457,8 @@ impl<'a> Binder<'a> {
             }
             None => self.expand(name, &definition, &arguments, None),
         };
-        Some(value.map(|node| self.note(node, || name.to_string())))
+        let telling = |this: &Self, node| definition.state.is_some() || this.design.graph.width(node) == 1;
+        Some(value.map(|node| if telling(self, node) { self.note(node, || name.to_string()) } else { node }))
     }
 
     fn expand(

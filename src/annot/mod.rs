@@ -87,7 +87,6 @@ impl Annotation {
                     ("missed", queue.missed.is_some()),
                     ("forwarded", queue.forwarded.is_some()),
                     ("observed", queue.observed.is_some()),
-                    ("age", queue.age.is_some()),
                 ],
             };
             if let Some((role, _)) = misplaced.iter().find(|(_, present)| *present) {

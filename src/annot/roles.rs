@@ -376,18 +376,21 @@ impl Binder<'_> {
         Ok(Some(graph.concat(&touched)))
     }
 
-    /// Whether load `older` precedes load `younger`, if the annotation says how to tell.
-    pub fn age(&mut self, older: NodeId, younger: NodeId) -> Result<Option<NodeId>> {
-        let Some(age) = &self.annotation.schema.load_queue.age else { return Ok(None) };
-        let scope = vec![("i".to_string(), older), ("j".to_string(), younger)];
+    /// Whether entry `older` precedes entry `younger`, if the annotation says how to tell.
+    pub fn age(&mut self, side: Side, older: NodeId, younger: NodeId) -> Result<Option<NodeId>> {
+        let Some(age) = self.annotation.schema.queue(side).and_then(|queue| queue.age.as_ref()) else {
+            return Ok(None);
+        };
+        let variables = ENTRY_VARIABLES.iter().filter(|(_, own)| *own == side);
+        let scope: Scope = variables.map(|(name, _)| name.to_string()).zip([older, younger]).collect();
         let Some(head) = &age.head else {
             return age
                 .older
                 .as_ref()
-                .map(|expr| self.flag("load_queue.age.older", expr, &scope))
+                .map(|expr| self.flag(&format!("{}.age.older", side.key()), expr, &scope))
                 .transpose();
         };
-        let head = self.word("load_queue.age.head", head, &scope)?;
+        let head = self.word(&format!("{}.age.head", side.key()), head, &scope)?;
         let graph = self.graph();
         let head = graph.resize(head, graph.width(older));
         let [a, b, c] =

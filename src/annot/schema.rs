@@ -58,6 +58,8 @@ pub struct Schema {
     pub reset: Reset,
     /// The size of a cache line.
     pub line_bytes: u32,
+    /// An address of ordinary cached memory. Searches try it first; it cannot change a verdict.
+    pub typical_address: Option<u64>,
     /// Variables that range over ports. Each is a count, or a name with the variable as a pattern.
     #[serde(default)]
     pub ports: BTreeMap<String, Expr>,
@@ -126,7 +128,7 @@ pub struct Queue {
     /// The entry receives an instruction, which it shows from the next cycle. A port variable
     /// ranges over the lanes, oldest first.
     pub dispatched: Option<Expr>,
-    /// Which of two loads is older, for a queue that does not see dispatch.
+    /// Which of two entries is older. With `dispatched` it is only a hint.
     pub age: Option<Age>,
     /// The physical byte address.
     pub addr: Expr,
@@ -167,7 +169,7 @@ pub struct Queue {
 pub struct Age {
     /// The oldest entry of a ring.
     pub head: Option<Expr>,
-    /// Load `i` is older than load `j`.
+    /// Load `i` is older than load `j`, or store `s` than store `t`.
     pub older: Option<Expr>,
 }
 

@@ -49,9 +49,9 @@ impl<'a> Board<'a> {
     }
 
     pub fn problem(&self, group: usize) -> Result<&Posed> {
-        let (planned, environment) = (&self.plan.groups[group], &self.plan.environment);
-        let posed = self.problems[group]
-            .get_or_init(|| Posed::new(self.design, environment, &planned.watch, &planned.goals()));
+        let planned = &self.plan.groups[group];
+        let posed =
+            self.problems[group].get_or_init(|| Posed::new(self.design, &planned.watch, &planned.goals()));
         posed.as_ref().map_err(Clone::clone)
     }
 

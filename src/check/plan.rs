@@ -109,6 +109,7 @@ impl Plan {
                 name: invariant.name.clone(),
                 watch,
                 claims: vec![fails],
+                shown: vec![fails],
                 ..Group::default()
             });
         }
@@ -121,6 +122,13 @@ impl Plan {
                 tracker.watch(&mut binder, &mut environment, &groups[position].goals())?;
         }
         Ok(Plan { environment, trees, groups, invariants, entries, ports })
+    }
+
+    /// Whether some tree's proof starts out with this invariant.
+    pub(super) fn is_likely_used(&self, invariant: usize) -> bool {
+        self.groups[self.invariants..]
+            .iter()
+            .any(|group| group.watch.starts_with(Ground::Invariant(invariant)))
     }
 
     /// Each tree's id, and why the annotation cannot answer it, if it cannot.
@@ -178,11 +186,53 @@ impl Planner<'_> {
                 _ => {}
             }
         }
+        let has_load =
+            [tree.pair.older, tree.pair.younger].iter().any(|instruction| !instruction.kind.writes());
+        if let Ok(all) = &mut asked
+            && has_load
+            && !all.is_empty()
+            && annotation.schema.load_queue.dispatched.is_some()
+        {
+            all.push(self.ask_unread()?);
+        }
         Ok(Planned {
             tree,
             asked,
             covers,
             known: known.into_iter().map(|(_, finding)| finding.clone()).collect(),
+        })
+    }
+
+    fn track(&mut self, sides: &[Side]) -> Result<()> {
+        if !self.trackers.contains_key(sides) {
+            let tracker = Tracker::new(&mut self.binder, sides)?;
+            let name = format!("{sides:?}").to_lowercase();
+            self.groups.push(Group { name, cast: Some(tracker.cast.clone()), ..Group::default() });
+            self.trackers.insert(sides.to_vec(), (self.groups.len() - 1, tracker));
+        }
+        Ok(())
+    }
+
+    /// The question that every tree with a load ends on, if the annotation shows a load's whole life.
+    fn ask_unread(&mut self) -> Result<Asked> {
+        self.track(&[Side::Load])?;
+        let (group, tracker) = self.trackers.get_mut(&[Side::Load][..]).expect("just made");
+        let reached = tracker.loses_load(self.binder.graph());
+        add(&mut self.groups[*group].claims, reached);
+        add(&mut self.groups[*group].shown, reached);
+        let (text, goal) = (
+            "Can a load commit without having read, or lose its entry?".to_string(),
+            Goal { steps: Vec::new(), complete: true },
+        );
+        Ok(Asked {
+            text,
+            depth: 0,
+            goal,
+            group: *group,
+            reached,
+            unexcused: reached,
+            lacking: None,
+            pair: (0, 0),
         })
     }
 
@@ -205,13 +255,8 @@ impl Planner<'_> {
                 _ => {}
             }
         }
-        if !self.trackers.contains_key(&sides) {
-            let tracker = Tracker::new(&mut self.binder, &sides)?;
-            let name = format!("{sides:?}").to_lowercase();
-            self.groups.push(Group { name, cast: Some(tracker.cast.clone()), ..Group::default() });
-            self.trackers.insert(sides.clone(), (self.groups.len() - 1, tracker));
-        }
-        let (group, tracker) = self.trackers.get_mut(&sides).expect("just inserted");
+        self.track(&sides)?;
+        let (group, tracker) = self.trackers.get_mut(&sides).expect("just made");
         let translated = match tracker.translate(&mut self.binder, &tree.pair, &question.goal) {
             Ok(translated) => translated,
             Err(lacking) => return Ok(Err(lacking)),

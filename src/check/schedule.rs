@@ -11,7 +11,7 @@ use crate::diagnostic::{Diagnostic, Result};
 use crate::monitor::Ground;
 use crate::stop::{Signal, Stop};
 
-const FIRST_SLICE: Duration = Duration::from_secs(20);
+const FIRST_SLICE: Duration = Duration::from_secs(60);
 
 /// Told how many goals are decided, and how many there are.
 pub type Progress<'a> = &'a (dyn Fn(usize, usize) + Sync);
@@ -25,35 +25,46 @@ pub struct Options<'a> {
 #[derive(Default)]
 struct Queue<'a> {
     waiting: VecDeque<Task<'a>>,
-    working: usize,
-    /// The invariants that have been given a task.
+    /// The group of each task under way.
+    working: Vec<usize>,
+    /// The invariants that have been given a task, and those that a proof has used.
+    started: Vec<usize>,
     demanded: Vec<usize>,
     error: Option<Diagnostic>,
 }
 
 pub(super) fn run<'a>(board: &'a Board<'a>, options: &Options) -> Result<()> {
-    let failed = Signal::default();
-    let stop = options.stop.on(&failed);
     loop {
-        let groups = board.plan.invariants..board.plan.groups.len();
-        let tasks = groups.flat_map(|group| [Task::new(group, Job::Witness), Task::new(group, Job::Prove)]);
-        let queue = Mutex::new(Queue { waiting: tasks.collect(), ..Queue::default() });
-        let changed = Condvar::new();
+        let over = Signal::default();
+        let stop = options.stop.on(&over);
+        let groups = std::env::var("G").map_or(board.plan.invariants..board.plan.groups.len(), |g| {
+            g.parse().unwrap()..g.parse::<usize>().unwrap() + 1
+        });
+        let tasks = [Job::Witness, Job::Prove]
+            .into_iter()
+            .flat_map(|job| groups.clone().map(move |group| Task::new(group, job)));
+        let tasks = tasks.filter(|t| std::env::var("JOB").map_or(true, |j| j == format!("{:?}", t.job)));
+        let mut queue = Queue { waiting: tasks.collect(), ..Queue::default() };
+        queue.demanded.extend(groups.clone());
+        queue.started.extend(groups);
+        queue.demand_invariants(board);
+        let (queue, changed) = (Mutex::new(queue), Condvar::new());
         rayon::broadcast(|_| {
-            while let Some(mut task) = take(&queue, &changed, &stop) {
-                let slice = FIRST_SLICE * 2u32.pow(task.slices.min(10));
-                let unfinished = task.work(board, slice, &stop);
+            while let Some(mut task) = take(board, &queue, &changed, &stop) {
+                let unfinished = task.work(board, FIRST_SLICE * 2u32.pow(task.slices.min(10)), &stop);
                 let mut queue = lock(&queue);
-                demand_invariants(board, &mut queue);
+                let position = queue.working.iter().position(|&group| group == task.group);
+                queue.working.swap_remove(position.expect("it was taken"));
                 match unfinished {
                     Ok(true) => queue.waiting.push_back(task),
                     Ok(false) => {}
-                    Err(error) => {
-                        queue.error = Some(error);
-                        failed.raise();
-                    }
+                    Err(error) => queue.error = Some(error),
                 }
-                queue.working -= 1;
+                queue.demand_invariants(board);
+                let groups = queue.waiting.iter().map(|task| &task.group).chain(&queue.working);
+                if queue.error.is_some() || groups.into_iter().all(|group| !queue.demanded.contains(group)) {
+                    over.raise();
+                }
                 changed.notify_all();
                 report_progress(board, options);
             }
@@ -61,31 +72,58 @@ pub(super) fn run<'a>(board: &'a Board<'a>, options: &Options) -> Result<()> {
         if let Some(error) = lock(&queue).error.take() {
             return Err(error);
         }
-        if !board.withdraw_unfounded() || stop.due() {
+        if !board.withdraw_unfounded() || options.stop.due() {
             return Ok(());
         }
     }
 }
 
-/// The next task, or `None` once no thread can produce one.
-fn take<'a>(queue: &Mutex<Queue<'a>>, changed: &Condvar, stop: &Stop) -> Option<Task<'a>> {
-    let idle = |queue: &mut Queue| queue.waiting.is_empty() && queue.working > 0;
+/// The next task, or `None` once no thread can produce one. A thread with nothing else to do
+/// starts on an invariant that a proof is likely to use.
+fn take<'a>(board: &Board, queue: &Mutex<Queue<'a>>, changed: &Condvar, stop: &Stop) -> Option<Task<'a>> {
+    let likely = |queue: &Queue| {
+        (0..board.plan.invariants)
+            .rev()
+            .find(|group| !queue.started.contains(group) && board.plan.is_likely_used(*group))
+    };
+    let idle =
+        |queue: &mut Queue| queue.waiting.is_empty() && !queue.working.is_empty() && likely(queue).is_none();
     let mut queue = changed.wait_while(lock(queue), idle).unwrap_or_else(PoisonError::into_inner);
-    let task = queue.waiting.pop_front().filter(|_| !stop.due())?;
-    queue.working += 1;
+    if stop.due() || (queue.waiting.is_empty() && queue.working.is_empty()) {
+        return None;
+    }
+    let task =
+        queue.waiting.pop_front().or_else(|| likely(&queue).map(|group| Task::new(group, Job::Prove)))?;
+    queue.started.push(task.group);
+    queue.working.push(task.group);
     Some(task)
 }
 
-/// Proofs use the annotation's invariants on credit, and only those used are then proved.
-fn demand_invariants<'a>(board: &'a Board, queue: &mut Queue<'a>) {
-    for goal in board.plan.groups.iter().flat_map(|group| group.goals()) {
-        let Some(Decision::Excluded { grounds, .. }) = board.decision(goal) else { continue };
-        for ground in grounds {
-            if let Ground::Invariant(position) = ground
-                && !queue.demanded.contains(&position)
-            {
-                queue.demanded.push(position);
-                queue.waiting.push_front(Task::new(position, Job::Prove));
+impl Queue<'_> {
+    /// Proofs use the annotation's invariants on credit, and only those used must then be proved.
+    fn demand_invariants(&mut self, board: &Board) {
+        for goal in board
+            .plan
+            .groups
+            .iter()
+            .enumerate()
+            .filter(|(group, _)| self.demanded.contains(group))
+            .flat_map(|(_, group)| group.goals())
+            .collect::<Vec<_>>()
+        {
+            let Some(Decision::Excluded { grounds, .. }) = board.decision(goal) else { continue };
+            for ground in grounds {
+                if let Ground::Invariant(group) = ground
+                    && !self.demanded.contains(&group)
+                {
+                    self.demanded.push(group);
+                    if !self.started.contains(&group) {
+                        self.started.push(group);
+                        self.waiting.push_front(Task::new(group, Job::Prove));
+                    }
+                    // It may be proved already, from others.
+                    return self.demand_invariants(board);
+                }
             }
         }
     }

@@ -7,19 +7,19 @@ use super::board::{Board, Decision, lock};
 use crate::diagnostic::Result;
 use crate::graph::NodeId;
 use crate::monitor::Posed;
-use crate::prove::{Answer, Found, Prover, Trace};
+use crate::prove::{Answer, Breadth, Prover, Search, Trace, tidy};
 use crate::stop::{Stop, Stopped};
 
-/// Conflicts that bounded search may spend on one depth in a task's first slice.
-const FIRST_CONFLICTS: u32 = 2_000;
-/// Cycles between the depths that are searched.
+/// Conflicts that bounded search may spend on one depth; they double with each slice.
+const CONFLICTS: u32 = 2_000;
+/// The first depth that is searched after reset, the step to the next, and how many there are at first.
+const FIRST_DEPTH: usize = 11;
 const STRIDE: usize = 4;
-/// The deepest search of a first slice. Proofs find deeper runs too, more slowly.
-const FIRST_DEPTH: usize = 28;
+const DEPTHS: usize = 4;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Job {
-    /// Find the runs that should exist, and on the way any violation.
+    /// Find the runs that should exist,.
     Witness,
     Prove,
 }
@@ -47,9 +47,10 @@ impl<'a> Task<'a> {
         let posed = board.problem(self.group)?;
         let prover = self.prover.get_or_insert_with(|| Prover::new(&posed.problem, stop));
         let mut worker = Worker { board, group: self.group, posed, prover };
-        if self.job == Job::Witness || self.slices > 0 {
-            let share = if self.job == Job::Witness { time } else { time / 3 };
-            worker.hunt(needed, self.slices, &stop.within(share)).ok();
+        if self.job == Job::Witness {
+            worker.hunt(needed, optional, self.slices, &stop.within(time)).ok();
+        } else if self.slices > 0 {
+            worker.hunt(needed, &[], self.slices, &stop.within(time / 4)).ok();
         }
         let slice = stop.within(time);
         for &goal in needed.iter().chain(optional) {
@@ -68,26 +69,35 @@ struct Worker<'a, 'b> {
 }
 
 impl Worker<'_, '_> {
-    /// Searches ever deeper while any of `wanted` is undecided, and for the group's other goals at
-    /// the same depths.
-    fn hunt(&mut self, wanted: &[NodeId], round: u32, stop: &Stop) -> std::result::Result<(), Stopped> {
-        let group = &self.board.plan.groups[self.group];
-        let conflicts = FIRST_CONFLICTS << (2 * round).min(16);
-        self.prover.search.set_stop(stop);
-        let start = self.board.plan.environment.reset_cycles + 2 * STRIDE;
-        for cycle in (start..=start + FIRST_DEPTH + round as usize * STRIDE).step_by(STRIDE) {
-            for goals in [&group.covers, &group.questions, &group.claims] {
-                loop {
-                    let lits: Vec<_> =
-                        self.board.undecided(goals).into_iter().map(|goal| self.posed.lit(goal)).collect();
-                    match self.prover.search.find(&lits, cycle, Some(conflicts))? {
-                        Found::Trace(trace) if self.publish(&trace) => {}
-                        _ => break,
-                    }
+    /// Searches ever deeper until all that is `needed` is decided. The `optional` goals and the
+    /// group's claims are tried at the same depths.
+    fn hunt(
+        &mut self,
+        needed: &[NodeId],
+        optional: &[NodeId],
+        round: u32,
+        stop: &Stop,
+    ) -> std::result::Result<(), Stopped> {
+        let claims = &self.board.plan.groups[self.group].claims;
+        let first = self.board.plan.environment.reset_cycles + FIRST_DEPTH;
+        for breadth in [Breadth::Usual, Breadth::Any] {
+            let mut search = Search::new(&self.posed.problem, breadth);
+            for cycle in (first..).step_by(STRIDE).take(DEPTHS + round as usize) {
+                for goals in [needed, optional, claims] {
+                    while let lits = self
+                        .board
+                        .undecided(goals)
+                        .into_iter()
+                        .map(|goal| self.posed.lit(goal))
+                        .collect::<Vec<_>>()
+                        && !lits.is_empty()
+                        && let Some(trace) = search.find(&lits, cycle, CONFLICTS << round.min(16), stop)?
+                        && self.publish(&trace)
+                    {}
                 }
-            }
-            if self.board.undecided(wanted).is_empty() {
-                break;
+                if self.board.undecided(needed).is_empty() {
+                    return Ok(());
+                }
             }
         }
         Ok(())
@@ -103,12 +113,7 @@ impl Worker<'_, '_> {
         let shown = |goal: &&NodeId| met.contains_key(goal) && group.shown.contains(goal);
         if let Some(&goal) = goals.iter().find(shown) {
             let cut = Trace { cycles: trace.cycles[..=met[&goal]].to_vec() };
-            let tidy = self.prover.search.tidy(
-                self.posed.lit(goal),
-                cut,
-                &self.posed.noisy_inputs(self.board.design),
-            );
-            stimulus = self.posed.stimulus(graph, &tidy);
+            stimulus = self.posed.stimulus(graph, &tidy(&self.posed.problem, self.posed.lit(goal), cut));
             met = self.posed.replay(graph, &stimulus, &goals);
         }
         for (&goal, &cycle) in &met {

@@ -169,6 +169,10 @@ impl Circuit {
         self.latches.get(&node).copied()
     }
 
+    pub fn latches(&self) -> impl Iterator<Item = (usize, Latch)> + '_ {
+        self.latches.iter().map(|(&node, &latch)| (node, latch))
+    }
+
     pub fn set_latch(&mut self, leaf: Lit, next: Lit, initial: Option<bool>) {
         self.latches.insert(leaf.node(), Latch { next, initial });
     }

@@ -3,6 +3,8 @@
 mod aig;
 pub mod aiger;
 mod blast;
+mod simulate;
 
 pub use aig::{Aig, Circuit, Lit};
 pub use blast::Blasted;
+pub use simulate::Lanes;

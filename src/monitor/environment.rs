@@ -5,7 +5,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::predicates::{Word, words};
+use super::words::{Column, Owner, Word, bystanders, words};
 use crate::annot::schema::Phase;
 use crate::annot::{Binder, Side, Statement};
 use crate::diagnostic::Result;
@@ -32,6 +32,12 @@ pub struct Premise {
     pub redundant: bool,
 }
 
+impl Premise {
+    pub fn setup(holds: NodeId) -> Premise {
+        Premise { holds, ground: Ground::Setup, tier: Tier::Always, redundant: false }
+    }
+}
+
 /// What the goals about some symbolic entries share.
 #[derive(Clone, Default)]
 pub struct Watch {
@@ -42,7 +48,26 @@ pub struct Watch {
     pub(super) entries: Vec<(NodeId, u32)>,
     /// The monitor's own state.
     pub(super) registers: Vec<NodeId>,
+    /// Conditions that should never hold together: one-bit nodes, each with a value.
+    pub(super) conjectures: Vec<Vec<(NodeId, bool)>>,
     pub(super) words: Vec<Word>,
+    pub(super) columns: Vec<Column>,
+    /// The queue of each of `entries`.
+    pub(super) sides: Vec<Side>,
+    pub(super) line_bits: usize,
+    /// Positions of the instances that may be cut loose, and how likely a proof is to need each.
+    pub(super) bystanders: Vec<(usize, Tier)>,
+}
+
+impl Watch {
+    pub fn starts_with(&self, ground: Ground) -> bool {
+        self.premises.iter().any(|premise| premise.ground == ground && premise.tier == Tier::Always)
+    }
+
+    /// The parameters that are not entry numbers.
+    pub(super) fn addresses(&self) -> &[(NodeId, Value)] {
+        &self.parameters[self.entries.len()..]
+    }
 }
 
 pub struct Environment {
@@ -52,7 +77,7 @@ pub struct Environment {
     /// Each statement's conjunction over all entries.
     everywhere: FxHashMap<usize, NodeId>,
     /// The design's own nodes come before this one.
-    pub(super) design_nodes: usize,
+    design_nodes: usize,
     pub reset_cycles: usize,
 }
 
@@ -130,14 +155,18 @@ impl Environment {
         goals: &[NodeId],
     ) -> Result<Watch> {
         let mut watch = Watch { registers: binder.reset_counter.clone(), ..Watch::default() };
-        let setup = |holds| Premise { holds, ground: Ground::Setup, tier: Tier::Always, redundant: false };
-        watch.premises.push(setup(self.reset));
+        watch.premises.push(Premise::setup(self.reset));
         for (position, &(side, number)) in entries.iter().enumerate() {
             let count = binder.entries(side);
             let last = binder.entry_number(side, count - 1);
             let beyond = binder.graph().binary(Op::Lt, last, number);
-            watch.premises.push(setup(binder.graph().not(beyond)));
-            watch.parameters.push((number, Value::from((1 + 2 * position as u32) % count)));
+            watch.premises.push(Premise::setup(binder.graph().not(beyond)));
+            watch.parameters.push((
+                number,
+                Value::from(
+                    entries[..position].iter().filter(|entry| entry.0 == side).count() as u32 % count,
+                ),
+            ));
             watch.entries.push((number, count));
         }
         let tracked = |side: Side| {
@@ -172,7 +201,7 @@ impl Environment {
                     };
                     self.everywhere.extend(complete.then_some((position, holds)));
                     let tier = match spread.count_ones() {
-                        0 if assumed => Tier::Always,
+                        0 if assumed || arity == 1 => Tier::Always,
                         0 | 1 => Tier::Likely,
                         _ => Tier::Unlikely,
                     };
@@ -189,13 +218,19 @@ impl Environment {
         for hint in &self.hints {
             for entries in combinations(&hint.sides.iter().map(|&side| tracked(side)).collect::<Vec<_>>()) {
                 for flag in binder.instance(hint, &entries)? {
-                    roots.push(binder.note(flag, || "hint".to_string()));
+                    roots.push(flag);
+                    watch.words.push(Word { name: "hint".to_string(), node: flag, owner: Owner::Hint });
                 }
             }
         }
         roots.extend(watch.premises.iter().map(|premise| premise.holds));
         let cone: FxHashSet<NodeId> = binder.design.graph.cone(roots).into_iter().collect();
-        watch.words = words(binder, entries, &cone);
+        watch.bystanders = bystanders(binder.design, self.design_nodes, &cone);
+        let (words, columns) = words(binder, entries, &cone, &watch.bystanders);
+        watch.words.extend(words);
+        watch.columns = columns;
+        watch.sides = entries.iter().map(|&(side, _)| side).collect();
+        watch.line_bits = binder.annotation.schema.line_bytes.ilog2() as usize;
         Ok(watch)
     }
 

@@ -79,6 +79,20 @@ impl Tracker {
             .run()
     }
 
+    /// For a tracker of one load: it commits without having read, or loses its entry to another
+    /// load first. Either would hide violations from the other trackers, so no tree with a load is
+    /// proved until this is excluded.
+    pub fn loses_load(&mut self, graph: &mut Graph) -> NodeId {
+        let load = self.cast.members[0].clone();
+        let performed = self.by_now(graph, load.performs);
+        let unread = graph.unless(load.commits, performed);
+        let (dispatched, leaves) =
+            (graph.any(load.entry.dispatched.iter().copied()), graph.or(load.commits, load.entry.squashed));
+        let replaced = graph.and(load.in_flight, dispatched);
+        let replaced = graph.unless(replaced, leaves);
+        graph.or(unread, replaced)
+    }
+
     /// Whether `statement` has held of some members while they were live.
     pub fn has_held(&mut self, binder: &mut Binder, statement: &Statement) -> Result<NodeId> {
         let members = self.cast.members.clone();
@@ -135,12 +149,6 @@ impl Translation<'_, '_> {
             for load in &loads {
                 let committed = self.by_now(load.commits);
                 conditions.push(committed);
-                // A way of reading that the roles miss would hide every violation that uses it.
-                if self.tracker.from_dispatch {
-                    let performed = self.by_now(load.performs);
-                    let unread = self.graph().unless(committed, performed);
-                    sequence = self.graph().or(sequence, unread);
-                }
             }
         } else if self.members.len() > 1
             && !self.goal.steps.iter().any(|step| matches!(step, Step::Perform(Who::Older, _)))

@@ -6,7 +6,10 @@ mod goals;
 mod pose;
 mod predicates;
 mod replay;
+mod shortcuts;
+mod sorts;
 mod tracker;
+mod words;
 
 pub use environment::{Environment, Ground, Watch};
 pub use goals::{Translated, members_for};

@@ -2,16 +2,15 @@
 
 use rustc_hash::FxHashSet;
 
-use super::environment::{Environment, Ground, Watch};
+use super::environment::{Ground, Watch};
 use super::predicates::propose;
+use super::shortcuts::{choice, cuts, spares};
+use super::sorts::Sorts;
 use crate::circuit::aiger::{self, Export};
 use crate::circuit::{Blasted, Lit};
 use crate::diagnostic::{Diagnostic, Result};
-use crate::graph::{Design, Direction, NodeId, Op};
-use crate::prove::{Constraint, Problem};
-
-/// Comparators at least this wide are cut loose until a proof needs them.
-const WIDE_COMPARISON: u32 = 12;
+use crate::graph::{Design, NodeId, Op};
+use crate::prove::{Constraint, Parameter, Problem, Tier};
 
 pub struct Posed {
     pub problem: Problem,
@@ -24,17 +23,27 @@ pub struct Posed {
 }
 
 impl Posed {
-    pub fn new(design: &Design, environment: &Environment, watch: &Watch, goals: &[NodeId]) -> Result<Posed> {
+    pub fn new(design: &Design, watch: &Watch, goals: &[NodeId]) -> Result<Posed> {
         let graph = &design.graph;
         let premises = watch.premises.iter().map(|premise| premise.holds);
-        let words = watch.words.iter().map(|word| word.node);
+        let conjectured = watch.conjectures.iter().flatten().map(|&(node, _)| node);
+        let columns = watch.columns.iter().flat_map(|column| &column.registers);
+        let words = watch.words.iter().map(|word| word.node).chain(conjectured).chain(columns.copied());
         let mut blasted = Blasted::new(graph, goals.iter().copied().chain(premises).chain(words))?;
         let mut problem = Problem::default();
-        for (lit, tier, name) in propose(graph, &mut blasted, watch) {
+        let sorts = Sorts::new(graph, &blasted, watch.words.iter().map(|word| word.node));
+        for (lit, tier, name) in propose(&sorts, &mut blasted, watch) {
             problem.predicates.push((lit, tier));
             if log::log_enabled!(log::Level::Debug) {
                 problem.names.entry(lit.node()).or_insert(name);
             }
+        }
+        for conjecture in &watch.conjectures {
+            let mut cube: Vec<Lit> =
+                conjecture.iter().map(|&(node, value)| blasted.bit(node).invert_if(!value)).collect();
+            cube.sort();
+            problem.predicates.extend(cube.iter().map(|&lit| (lit, Tier::Always)));
+            problem.conjectures.push(cube);
         }
         for premise in &watch.premises {
             let holds = blasted.bit(premise.holds);
@@ -43,9 +52,20 @@ impl Posed {
         }
         for (parameter, typical) in &watch.parameters {
             let bits = blasted.bits(*parameter).iter().enumerate();
-            problem.parameters.extend(bits.map(|(bit, &lit)| (lit, typical.bit(bit as u64))));
+            let loose = watch.entries.iter().all(|(number, _)| number != parameter);
+            problem.parameters.extend(bits.map(|(bit, &latch)| Parameter {
+                latch,
+                typical: typical.bit(bit as u64),
+                loose,
+            }));
         }
-        problem.cuts = cuts(design, environment, &blasted);
+        problem.cuts = cuts(design, watch, &blasted);
+        problem.spares = spares(design, &mut blasted, &sorts, watch, &problem.cuts);
+        let chosen = |id: &&NodeId| {
+            graph.is_chosen(**id) || (graph.op(**id) == Op::Reg && graph.initial_value(**id).is_none())
+        };
+        let words = blasted.cone.iter().filter(chosen);
+        problem.words = words.map(|&word| choice(word, &blasted, &sorts, watch)).collect();
         problem.circuit = std::mem::take(&mut blasted.circuit);
         let grounds = watch.premises.iter().map(|premise| premise.ground).collect();
         let required =
@@ -64,12 +84,6 @@ impl Posed {
             .iter()
             .filter(|(node, _)| !self.blasted.bits(*node).is_empty())
             .map(|(_, warning)| warning)
-    }
-
-    /// The inputs that are better left clear in a trace that someone will read.
-    pub fn noisy_inputs(&self, design: &Design) -> FxHashSet<usize> {
-        let inputs = design.ports.iter().filter(|port| port.direction == Direction::Input);
-        inputs.flat_map(|port| self.blasted.bits(port.node)).map(|bit| bit.node()).collect()
     }
 
     /// A safety problem in AIGER, with one bad state for all of `goals`.
@@ -101,29 +115,4 @@ impl Posed {
         };
         Ok(aiger::write(&blasted.circuit, &export))
     }
-}
-
-/// The outputs of the top module's instances, and the design's wide comparators.
-fn cuts(design: &Design, environment: &Environment, blasted: &Blasted) -> Vec<Vec<usize>> {
-    let graph = &design.graph;
-    let instances = design.instances.iter().filter(|instance| !instance.path.contains('.'));
-    let outputs =
-        instances.flat_map(|instance| &instance.ports).filter(|port| port.direction == Direction::Output);
-    let comparators = blasted.cone.iter().copied().filter(|&id| {
-        id.index() < environment.design_nodes
-            && graph.op(id) == Op::Eq
-            && graph.width(graph.operands(id)[0]) >= WIDE_COMPARISON
-    });
-    // A gate that merely passes through an instance is not its work.
-    let ports = design.instances.iter().flat_map(|instance| &instance.ports);
-    let inputs = ports.filter(|port| port.direction == Direction::Input);
-    let mut taken: FxHashSet<usize> =
-        inputs.flat_map(|port| blasted.bits(port.node)).map(|bit| bit.node()).collect();
-    let gates = outputs.map(|port| port.node).chain(comparators).map(|word| {
-        let nodes = blasted.bits(word).iter().map(|bit| bit.node());
-        nodes
-            .filter(|&node| blasted.circuit.aig.gate(node).is_some() && taken.insert(node))
-            .collect::<Vec<_>>()
-    });
-    gates.filter(|gates| !gates.is_empty()).collect()
 }

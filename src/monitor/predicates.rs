@@ -1,301 +1,193 @@
 //! Proposes predicates from the graph. Refinement picks the few that a proof needs.
 //!
-//! The state is first seen as words: lone registers, and each per-entry register as it is for a
-//! tracked entry. One-bit words are predicates as they stand. Wider ones are related to each other
-//! wherever the design moves one into the other or compares them, on the bits that it compares.
+//! One-bit words are predicates as they stand. Wider ones are related to each other wherever the
+//! design moves one into the other or compares them, on the bits that it compares. Within a tier,
+//! refinement prefers what is proposed first.
 
-use std::collections::BTreeMap;
-
-use petgraph::unionfind::UnionFind;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::environment::Watch;
-use crate::annot::{Binder, Side, select};
-use crate::circuit::{Blasted, Lit};
-use crate::graph::{Graph, NodeId, Op, Shape};
+use super::sorts::Sorts;
+use super::words::Owner;
+use crate::circuit::{Aig, Blasted, Lit};
 use crate::prove::Tier;
 
 /// Words up to this wide are taken for indices, which are worth ordering.
 const INDEX_BITS: usize = 9;
 /// Words up to this wide are taken for codes, whose single bits matter.
 const CODE_BITS: usize = 3;
+/// Wider words are taken for addresses or data, even if they are masked.
+const MASK_BITS: usize = 30;
+/// A condition on a tracked entry reads about its address and this many more bits of each entry.
+const FLAG_EXTRA_BITS: usize = 12;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Owner {
-    Parameter,
-    /// A tracked entry, or the annotation.
-    Tracked,
-    Design,
+struct Bits {
+    name: String,
+    owner: Owner,
+    bits: Vec<Lit>,
 }
 
-#[derive(Clone)]
-pub struct Word {
-    pub name: String,
-    pub node: NodeId,
-    pub owner: Owner,
+/// A predicate, and its name for the log.
+type Proposal = (Lit, Tier, String);
+
+struct Proposer<'a> {
+    aig: &'a mut Aig,
+    sorts: &'a Sorts,
+    /// Each tracked entry's number, and the size of its queue.
+    entries: Vec<(Vec<Lit>, u32)>,
+    line_bits: usize,
+    proposed: Vec<Proposal>,
 }
 
-/// A name with one of its numbers taken out, and that number.
-fn templates(name: &str) -> impl Iterator<Item = (String, u32)> {
-    let bytes = name.as_bytes();
-    let starts = (1..bytes.len()).filter(|&at| bytes[at].is_ascii_digit() && !bytes[at - 1].is_ascii_digit());
-    starts.filter_map(|start| {
-        let end =
-            name[start..].find(|c: char| !c.is_ascii_digit()).map_or(name.len(), |length| start + length);
-        Some((format!("{}{{}}{}", &name[..start], &name[end..]), name[start..end].parse().ok()?))
-    })
+pub(super) fn number(value: u32, width: usize) -> Vec<Lit> {
+    (0..width).map(|bit| Lit::constant(bit < 32 && value >> bit & 1 == 1)).collect()
 }
 
-/// Splits packed structs and arrays into their fields and elements.
-fn split(graph: &mut Graph, name: String, node: NodeId, shape: &Shape, into: &mut Vec<(String, NodeId)>) {
-    match shape {
-        Shape::Fields { fields, .. } => {
-            for (field, low, shape) in fields {
-                let part = graph.slice(node, *low, shape.width());
-                split(graph, format!("{name}.{field}"), part, shape, into);
-            }
-        }
-        Shape::Array { left, right, element } => {
-            for index in *left.min(right)..=*left.max(right) {
-                let part =
-                    graph.slice(node, index.abs_diff(*right) as u32 * element.width(), element.width());
-                split(graph, format!("{name}[{index}]"), part, element, into);
-            }
-        }
-        Shape::Vector { .. } => into.push((name, node)),
-    }
-}
-
-/// The words that the state in `cone` is made of, for a monitor of these entries.
-pub(super) fn words(binder: &mut Binder, entries: &[(Side, NodeId)], cone: &FxHashSet<NodeId>) -> Vec<Word> {
-    let mut seen = FxHashSet::default();
-    let atoms = binder.atoms.iter().filter(|atom| cone.contains(&atom.node) && seen.insert(atom.node));
-    let mut words: Vec<Word> =
-        atoms.map(|atom| Word { name: atom.name.clone(), node: atom.node, owner: Owner::Tracked }).collect();
-
-    let sizes = [Side::Load, Side::Store].map(|side| binder.entries(side) as usize);
-    let stems = [Side::Load, Side::Store].map(|side| {
-        let valid = binder.annotation.schema.queue(side).map(|queue| queue.valid.0.trim());
-        valid.and_then(|valid| valid.split_once(['{', '['])).map(|(stem, _)| stem.to_string())
-    });
-    let in_cone = binder.design.registers().into_iter().filter(|(_, node)| cone.contains(node));
-    let in_cone: Vec<(String, NodeId, Shape)> = in_cone
-        .map(|(name, node)| (name.to_string(), node, binder.design.signals[name].shape.clone()))
-        .collect();
-    let graph = binder.graph();
-    let mut registers = Vec::new();
-    for (name, node, shape) in
-        in_cone.into_iter().filter(|(_, node, shape)| shape.width() == graph.width(*node)).collect::<Vec<_>>()
-    {
-        split(graph, name, node, &shape, &mut registers);
-    }
-
-    let mut families: BTreeMap<String, BTreeMap<u32, NodeId>> = BTreeMap::new();
-    for (name, node) in &registers {
-        for (template, number) in templates(name) {
-            families.entry(template).or_default().insert(number, *node);
-        }
-    }
-    let mut per_entry = FxHashSet::default();
-    for (template, family) in families {
-        let size = family.len();
-        if !sizes.contains(&size) || !family.keys().copied().eq(0..size as u32) {
-            continue;
-        }
-        let family: Vec<NodeId> = family.into_values().collect();
-        // Two of a kind may as well be two ports.
-        per_entry.extend(family.iter().copied().filter(|_| size > 2));
-        let named = stems.each_ref().map(|stem| stem.as_ref().is_some_and(|stem| template.starts_with(stem)));
-        for (position, &(side, number)) in entries.iter().enumerate() {
-            let own = usize::from(side == Side::Store);
-            if sizes[own] == size && (named[own] || !named[1 - own]) {
-                let name = template.replace("{}", &format!("{{{position}}}"));
-                words.push(Word { name, node: select(graph, number, &family), owner: Owner::Tracked });
-            }
-        }
-    }
-    let lone = registers.into_iter().filter(|(_, node)| !per_entry.contains(node));
-    words.extend(lone.map(|(name, node)| Word { name, node, owner: Owner::Design }));
-    words
-}
-
-/// Which bits carry the same kind of value, because one flows into the other or they are compared.
-struct Sorts {
-    sets: UnionFind<usize>,
-    /// The sorts at which a comparison starts, that are ordered, and that are combined as masks.
-    compared: FxHashSet<usize>,
-    ordered: FxHashSet<usize>,
-    masked: FxHashSet<usize>,
-}
-
-impl Sorts {
-    fn new(graph: &Graph, blasted: &Blasted) -> Sorts {
-        let mut sets = UnionFind::new(blasted.circuit.aig.len());
-        let (mut compared, mut ordered, mut masked) = (Vec::new(), Vec::new(), Vec::new());
-        for &id in &blasted.cone {
-            let operands = graph.operands(id);
-            let (first, others) = match graph.op(id) {
-                Op::Eq | Op::Lt => (operands[0], &operands[1..]),
-                Op::Mux => (id, &operands[1..]),
-                Op::Reg | Op::And | Op::Or | Op::Add | Op::Sub => (id, &operands[..]),
-                _ => continue,
-            };
-            if graph.width(first) == 1 {
-                continue;
-            }
-            for &other in others {
-                for (a, b) in blasted
-                    .bits(first)
-                    .iter()
-                    .zip(blasted.bits(other))
-                    .filter(|(a, b)| a.node() != 0 && b.node() != 0)
-                {
-                    sets.union(a.node(), b.node());
-                }
-            }
-            let lowest = blasted.bit(first).node();
-            match graph.op(id) {
-                Op::Eq if blasted.bit(operands[1]).node() != 0 => compared.push(lowest),
-                Op::Lt if blasted.bit(operands[1]).node() != 0 => ordered.push(lowest),
-                Op::And => masked.push(lowest),
-                _ => {}
-            }
-        }
-        let [compared, ordered, masked] = [compared, ordered, masked]
-            .map(|nodes| nodes.into_iter().map(|node| sets.find_mut(node)).collect());
-        Sorts { sets, compared, ordered, masked }
-    }
-
-    fn of(&self, bit: Lit) -> usize {
-        self.sets.find(bit.node())
-    }
-}
-
-/// Candidate predicates, with a name each for the log.
-pub(super) fn propose(graph: &Graph, blasted: &mut Blasted, watch: &Watch) -> Vec<(Lit, Tier, String)> {
-    let sorts = Sorts::new(graph, blasted);
-    let stateful = blasted.circuit.functions_of(|leaf| blasted.circuit.latch(leaf).is_some());
-    let mut proposed: Vec<(Lit, Tier, String)> = watch
-        .registers
-        .iter()
-        .filter_map(|&register| Some((*blasted.bits(register).first()?, Tier::Always, "monitor".to_string())))
-        .collect();
-
-    let parameters = watch.parameters.iter().enumerate();
-    let parameters = parameters.map(|(position, (node, _))| Word {
-        name: format!("#{position}"),
-        node: *node,
-        owner: Owner::Parameter,
-    });
-    let mut seen = FxHashSet::default();
-    let mut words: Vec<(Word, Vec<Lit>)> = parameters
-        .chain(watch.words.iter().cloned())
-        .map(|word| (word.clone(), blasted.bits(word.node).to_vec()))
-        .collect();
-    words.retain(|(_, bits)| {
-        bits.iter().all(|bit| stateful[bit.node()])
-            && bits.iter().any(|bit| bit.node() != 0)
-            && seen.insert(bits.clone())
-    });
-    let entries: Vec<(Vec<Lit>, u32)> =
+pub(super) fn propose(sorts: &Sorts, blasted: &mut Blasted, watch: &Watch) -> Vec<Proposal> {
+    let own = watch.registers.iter().filter_map(|&register| blasted.bits(register).first());
+    let proposed = own.map(|&lit| (lit, Tier::Always, "monitor".to_string())).collect();
+    let (words, copies) = state_words(blasted, watch);
+    let entries =
         watch.entries.iter().map(|&(number, count)| (blasted.bits(number).to_vec(), count)).collect();
+    let widest = words.iter().filter(|word| word.owner == Owner::Parameter).map(|word| word.bits.len()).max();
+    let mut proposer =
+        Proposer { aig: &mut blasted.circuit.aig, sorts, entries, line_bits: watch.line_bits, proposed };
+    for flags in copies {
+        let agree = proposer.aig.equal(&flags[1..], &vec![flags[0]; flags.len() - 1]);
+        proposer.proposed.push((agree, Tier::Likely, "copies agree".to_string()));
+    }
+    for word in &words {
+        proposer.flags(word, widest.unwrap_or(1));
+    }
+    let wide: Vec<&Bits> = words.iter().filter(|word| word.bits.len() > 1).collect();
+    for (position, a) in wide.iter().enumerate() {
+        wide[position + 1..].iter().for_each(|b| proposer.relations(a, b));
+    }
+    for word in wide {
+        let code = word.bits.len() <= CODE_BITS && word.owner != Owner::Parameter && !proposer.is_index(word);
+        let tier = if code { Tier::Plausible } else { Tier::Unlikely };
+        proposer.proposed.extend(
+            word.bits.iter().enumerate().map(|(at, &bit)| (bit, tier, format!("{}[{at}]", word.name))),
+        );
+    }
+    proposer.proposed
+}
 
-    // Generators repeat a register at each use. One predicate says that the copies agree.
+/// The distinct words that are functions of latches. Generators repeat a flag's register at each
+/// use; only the first is among the words, and each set of copies is returned too.
+fn state_words(blasted: &Blasted, watch: &Watch) -> (Vec<Bits>, Vec<Vec<Lit>>) {
+    let circuit = &blasted.circuit;
+    let stateful = circuit.functions_of(|leaf| circuit.latch(leaf).is_some());
+    let parameters = watch
+        .parameters
+        .iter()
+        .enumerate()
+        .map(|(position, (node, _))| (format!("#{position}"), Owner::Parameter, *node));
+    let words = parameters.chain(watch.words.iter().map(|word| (word.name.clone(), word.owner, word.node)));
+    let mut words: Vec<Bits> =
+        words.map(|(name, owner, node)| Bits { name, owner, bits: blasted.bits(node).to_vec() }).collect();
+    let mut seen = FxHashSet::default();
     let mut copies: FxHashMap<Lit, Vec<Lit>> = FxHashMap::default();
-    words.retain(|(_, bits)| match (&bits[..], blasted.circuit.latch(bits[0].node())) {
-        ([flag], Some(latch)) if !flag.inverted() => {
-            copies.entry(latch.next).or_default().push(*flag);
-            copies[&latch.next].len() == 1
+    words.retain(|Bits { bits, .. }| {
+        let varies = bits.iter().all(|bit| stateful[bit.node()]) && bits.iter().any(|bit| bit.node() != 0);
+        if !varies || !seen.insert(bits.clone()) {
+            return false;
         }
-        _ => true,
+        let ([flag], Some(latch)) = (&bits[..], circuit.latch(bits[0].node())) else { return true };
+        let same = copies.entry(latch.next).or_default();
+        same.push(Lit::of(flag.node()));
+        same.len() == 1
     });
-    let aig = &mut blasted.circuit.aig;
-    for flags in copies.values().filter(|flags| flags.len() > 1) {
-        proposed.push((
-            aig.equal(&flags[1..], &vec![flags[0]; flags.len() - 1]),
-            Tier::Likely,
-            "copies agree".to_string(),
-        ));
+    (words, copies.into_values().filter(|flags| flags.len() > 1).collect())
+}
+
+impl Proposer<'_> {
+    /// Whether a word holds entry numbers.
+    fn is_index(&self, word: &Bits) -> bool {
+        self.entries.iter().any(|(entry, _)| self.sorts.of(entry[0]) == self.sorts.of(word.bits[0]))
     }
 
-    let number = |value: u32, width: usize| {
-        (0..width).map(|bit| Lit::constant(bit < 32 && value >> bit & 1 == 1)).collect::<Vec<_>>()
-    };
-    for (word, bits) in &words {
-        let tier = match bits.len() {
-            1 => Tier::Likely,
-            2..=CODE_BITS
-                if word.owner != Owner::Parameter && !sorts.compared.contains(&sorts.of(bits[0])) =>
-            {
-                Tier::Plausible
-            }
-            _ => Tier::Unlikely,
-        };
-        proposed
-            .extend(bits.iter().enumerate().map(|(at, &bit)| (bit, tier, format!("{}[{at}]", word.name))));
-        for (position, (entry, count)) in entries.iter().enumerate() {
+    /// The word itself if it is one bit, a tracked entry's bit if it is a mask, and its range if it is an index.
+    fn flags(&mut self, word: &Bits, address_bits: usize) {
+        let (name, bits) = (&word.name, &word.bits);
+        if let [flag] = bits[..] {
+            // The next value of a flag behind much logic would cost a second copy of that logic.
+            let largest_queue = self.entries.iter().map(|&(_, count)| count as usize).max().unwrap_or(1);
+            let costly = word.owner != Owner::Hint
+                && self.aig.support([flag]).len() > (largest_queue + 2) * (address_bits + FLAG_EXTRA_BITS);
+            self.proposed.push((flag, if costly { Tier::Unlikely } else { Tier::Likely }, name.clone()));
+        }
+        for (position, (entry, count)) in self.entries.iter().enumerate() {
             if bits.len() == *count as usize {
-                let hits: Vec<Lit> = (0..*count)
-                    .map(|n| (aig.equal(entry, &number(n, entry.len())), bits[n as usize]))
-                    .collect::<Vec<_>>()
-                    .into_iter()
-                    .map(|(chosen, bit)| aig.and(chosen, bit))
-                    .collect();
-                let tier = if word.owner == Owner::Tracked { Tier::Likely } else { Tier::Plausible };
-                proposed.push((aig.any(hits), tier, format!("{}[#{position}]", word.name)));
+                let own = (0..*count).rev().fold(Lit::FALSE, |others, n| {
+                    let chosen = self.aig.equal(entry, &number(n, entry.len()));
+                    self.aig.mux(chosen, bits[n as usize], others)
+                });
+                let tier = if word.owner == Owner::Design { Tier::Plausible } else { Tier::Likely };
+                self.proposed.push((own, tier, format!("{name}[#{position}]")));
             }
             if !count.is_power_of_two()
                 && bits.len() == entry.len()
-                && sorts.of(bits[0]) == sorts.of(entry[0])
+                && self.sorts.of(bits[0]) == self.sorts.of(entry[0])
             {
-                proposed.push((
-                    aig.less(bits, &number(*count, bits.len())),
+                self.proposed.push((
+                    self.aig.less(bits, &number(*count, bits.len())),
                     Tier::Plausible,
-                    format!("{} < {count}", word.name),
+                    format!("{name} < {count}"),
                 ));
             }
         }
     }
 
-    words.retain(|(_, bits)| bits.len() > 1);
-    for (position, (a, x)) in words.iter().enumerate() {
-        for (b, y) in &words[position + 1..] {
-            let shared = x.len().min(y.len());
-            let alike = |bit: usize| x[bit].node() != 0 && sorts.of(x[bit]) == sorts.of(y[bit]);
-            if !alike(shared - 1) || (x.len() != y.len() && shared <= INDEX_BITS) {
-                continue;
-            }
-            let sort = sorts.of(x[0]);
-            let tier = match a.owner.min(b.owner) {
-                Owner::Parameter => Tier::Likely,
-                Owner::Design if !sorts.ordered.contains(&sort) => Tier::Unlikely,
-                _ => Tier::Plausible,
-            };
-            let starts = (0..shared).filter(|&low| {
-                low == 0 || (shared > INDEX_BITS && sorts.compared.contains(&sorts.of(x[low])))
-            });
-            for low in starts.filter(|&low| alike(low)) {
-                proposed.push((
-                    aig.equal(&x[low..], &y[low..]),
-                    tier,
-                    format!("{} == {} from {low}", a.name, b.name),
+    fn relations(&mut self, a: &Bits, b: &Bits) {
+        let (sorts, x, y) = (self.sorts, &a.bits, &b.bits);
+        let shared = x.len().min(y.len());
+        let alike = |bit: usize| x[bit].node() != 0 && sorts.of(x[bit]) == sorts.of(y[bit]);
+        if !alike(shared - 1) || (x.len() != y.len() && shared <= INDEX_BITS) {
+            return;
+        }
+        let sort = sorts.of(x[0]);
+        let is_ordered = shared <= INDEX_BITS && sorts.ordered.contains(&sort);
+        let owners = (a.owner.min(b.owner), a.owner.max(b.owner));
+        let equality = match owners {
+            (Owner::Parameter, _) => Tier::Likely,
+            (Owner::Design, _) => Tier::Unlikely,
+            // A pipeline's copy of a field.
+            (_, Owner::Design) if !self.is_index(a) && !is_ordered => Tier::Likely,
+            _ => Tier::Plausible,
+        };
+        let order = match owners {
+            (Owner::Parameter, _) => Tier::Plausible,
+            _ if owners.0 == Owner::Design || self.is_index(a) => Tier::Unlikely,
+            _ => Tier::Plausible,
+        };
+        for (a, b) in [(a, b), (b, a)].into_iter().filter(|_| x.len() == y.len()) {
+            if is_ordered {
+                self.proposed.push((
+                    self.aig.less(&a.bits, &b.bits),
+                    order,
+                    format!("{} < {}", a.name, b.name),
                 ));
-            }
-            for ((a, x), (b, y)) in
-                [((a, x), (b, y)), ((b, y), (a, x))].into_iter().filter(|_| x.len() == y.len())
-            {
-                let tier = tier.max(Tier::Plausible);
-                if shared <= INDEX_BITS && sorts.ordered.contains(&sort) {
-                    proposed.push((aig.less(x, y), tier, format!("{} < {}", a.name, b.name)));
-                } else if sorts.masked.contains(&sort)
-                    && a.owner != Owner::Parameter
-                    && b.owner != Owner::Parameter
-                {
-                    let beyond: Vec<Lit> = x.iter().zip(y).map(|(&x, &y)| aig.and(x, !y)).collect();
-                    proposed.push((aig.any(beyond), tier, format!("{} within {}", a.name, b.name)));
-                }
+            } else if sorts.masked.contains(&sort) && shared <= MASK_BITS && owners.0 != Owner::Parameter {
+                let beyond: Vec<Lit> =
+                    a.bits.iter().zip(&b.bits).map(|(&x, &y)| self.aig.and(x, !y)).collect();
+                self.proposed.push((self.aig.any(beyond), equality, format!("{} within {}", a.name, b.name)));
             }
         }
+        let starts = (0..shared.min(self.line_bits + 1))
+            .rev()
+            .filter(|&low| low == 0 || (shared > INDEX_BITS && sorts.compared.contains(&sorts.of(x[low]))));
+        for low in starts.filter(|&low| alike(low)) {
+            let tier = if low == 0 || owners.0 == Owner::Parameter {
+                equality
+            } else {
+                equality.max(Tier::Plausible)
+            };
+            self.proposed.push((
+                self.aig.equal(&x[low..], &y[low..]),
+                tier,
+                format!("{} == {} from {low}", a.name, b.name),
+            ));
+        }
     }
-    proposed
 }

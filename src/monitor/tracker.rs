@@ -6,7 +6,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::environment::{Environment, Watch};
+use super::environment::{Environment, Premise, Watch};
 use crate::annot::{Binder, Entry, LineEvent, Side};
 use crate::diagnostic::Result;
 use crate::graph::{Graph, NodeId, Op, Value};
@@ -52,9 +52,8 @@ pub struct Tracker {
     pub cast: Cast,
     /// A byte in the older instruction's line, when that is another line.
     pub(super) other_address: NodeId,
-    /// Whether the members are followed from dispatch, so that nothing they do is missed.
-    pub(super) from_dispatch: bool,
     registers: Vec<NodeId>,
+    conjectures: Vec<Vec<(NodeId, bool)>>,
     memories: FxHashMap<(NodeId, Option<NodeId>), NodeId>,
     pendings: FxHashMap<(NodeId, NodeId), NodeId>,
 }
@@ -82,28 +81,34 @@ impl Tracker {
             let number = binder.symbolic_entry(side);
             entries.push((side, number, binder.entry(side, number)?));
         }
-        let older = match entries[..] {
-            [(Side::Load, first, _), .., (Side::Load, last, _)] => binder.age(first, last)?,
-            _ => None,
-        };
+        let mut ages = Vec::new();
+        for (later, &(side, younger, _)) in entries.iter().enumerate() {
+            for (earlier, &(_, older, _)) in
+                entries[..later].iter().enumerate().filter(|(_, entry)| entry.0 == side)
+            {
+                ages.extend(binder.age(side, older, younger)?.map(|age| (earlier, later, age)));
+            }
+        }
         let (running, graph) = (binder.running, binder.graph());
         let width = entries.iter().map(|(_, _, entry)| graph.width(entry.addr)).max().unwrap_or(1);
         let (address, other_address, forgets) =
             (graph.reg(width, None), graph.reg(width, None), graph.wire(1));
+        let from_dispatch = entries.iter().all(|(_, _, entry)| !entry.dispatched.is_empty());
         let mut tracker = Tracker {
-            from_dispatch: entries.iter().all(|(_, _, entry)| !entry.dispatched.is_empty()),
             cast: Cast { members: Vec::new(), address, forgets, events, ld_xcpt_valid },
             other_address,
             registers: Vec::new(),
+            conjectures: Vec::new(),
             memories: FxHashMap::default(),
             pendings: FxHashMap::default(),
         };
-        let starts = match older.filter(|_| !tracker.from_dispatch) {
-            Some(older) => tracker.start_by_age(graph, running, older, &entries),
+        let starts = match ages.first().filter(|_| !from_dispatch) {
+            Some(&(_, _, older)) => tracker.start_by_age(graph, running, older, &entries),
             None => tracker.start_at_dispatch(graph, running, &entries),
         };
         let mut ends = Vec::new();
         let mut earlier_commit = graph.bit(true);
+        let mut earlier: Option<(NodeId, NodeId)> = None;
         for ((side, number, entry), (enters, tracked)) in entries.into_iter().zip(starts) {
             let retires = graph.and(tracked, entry.commits);
             let committed = tracker.before(graph, retires);
@@ -118,6 +123,17 @@ impl Tracker {
                 let gone = tracker.before(graph, reused);
                 graph.unless(tracked, gone)
             };
+            if from_dispatch {
+                tracker.conjectures.extend([
+                    vec![(tracked, true), (running, false)],
+                    vec![(committed, true), (tracked, false)],
+                    vec![(tracked, true), (committed, false), (entry.valid, false)],
+                ]);
+                if let Some((was_tracked, has_committed)) = earlier.replace((tracked, committed)) {
+                    tracker.conjectures.push(vec![(tracked, true), (was_tracked, false)]);
+                    tracker.conjectures.push(vec![(committed, true), (has_committed, false)]);
+                }
+            }
             // A squash in the cycle of the commit comes too late.
             let squashed = graph.and(in_flight, entry.squashed);
             ends.push(graph.unless(squashed, commits));
@@ -143,6 +159,13 @@ impl Tracker {
                 performs,
                 commits,
             });
+        }
+        for (earlier, later, older) in ages.into_iter().filter(|_| from_dispatch) {
+            let present = [earlier, later].map(|position| {
+                let member = &tracker.cast.members[position];
+                [(member.live, true), (member.entry.valid, true)]
+            });
+            tracker.conjectures.push([present.as_flattened(), &[(older, false)]].concat());
         }
         let ends = graph.any(ends);
         graph.drive(forgets, ends);
@@ -250,10 +273,20 @@ impl Tracker {
             self.cast.members.iter().map(|member| (member.side, member.number)).collect();
         let mut watch = environment.watch(binder, &entries, goals)?;
         watch.registers.extend(&self.registers);
+        // The older of two loads is in flight until the pattern ends, and `loses_load` shows that
+        // its entry is its own until then.
+        if let [(Side::Load, first), .., (Side::Load, last)] = entries[..] {
+            let same = binder.graph().eq(first, last);
+            watch.premises.push(Premise::setup(binder.graph().not(same)));
+        }
+        watch.conjectures.clone_from(&self.conjectures);
         let width = binder.design.graph.width(self.cast.address);
-        // Unlike each other, and unlike the zeros that reset leaves.
-        for (address, pattern) in [(self.cast.address, 0x5_a6c8u32), (self.other_address, 0x3_9310)] {
-            watch.parameters.push((address, Value::from(pattern) & crate::graph::ones(width)));
+        // Two lines, both unlike the zeros that reset leaves.
+        let schema = &binder.annotation.schema;
+        for (address, line) in [(self.cast.address, 5u8), (self.other_address, 3)] {
+            let typical =
+                Value::from(schema.typical_address.unwrap_or(0)) + Value::from(schema.line_bytes) * line;
+            watch.parameters.push((address, typical & crate::graph::ones(width)));
         }
         Ok(watch)
     }

@@ -38,7 +38,9 @@ impl Abstraction {
         let mut details: Vec<(Detail, Tier)> = Vec::new();
         details
             .extend(usable().map(|(position, constraint)| (Detail::Constraint(position), constraint.tier)));
-        details.extend((0..problem.cuts.len()).map(|position| (Detail::Cut(position), Tier::Likely)));
+        details.extend(
+            problem.cuts.iter().enumerate().map(|(position, &(_, tier))| (Detail::Cut(position), tier)),
+        );
         details.extend(
             predicates
                 .filter(|&(node, _)| node != 0 && stateful[node])
@@ -58,6 +60,13 @@ impl Abstraction {
         self.kept.extend(added.map(|(detail, _)| detail));
     }
 
+    /// Keeps all that `other` does, even what does not bear on this goal.
+    pub fn include(&mut self, other: &Abstraction) {
+        self.keep(other.kept.iter().copied());
+        let kept: FxHashSet<Detail> = self.kept.iter().copied().collect();
+        self.kept.extend(other.kept.iter().filter(|detail| !kept.contains(detail)));
+    }
+
     pub fn predicates(&self) -> impl Iterator<Item = Lit> + '_ {
         self.kept.iter().filter_map(|detail| match detail {
             Detail::Predicate(node) => Some(Lit::of(*node)),
@@ -75,7 +84,7 @@ impl Abstraction {
     /// The gates that are still cut loose.
     pub fn cut_gates(&self, problem: &Problem) -> FxHashSet<usize> {
         let cuts = self.left_out.iter().filter_map(|(detail, _)| match detail {
-            Detail::Cut(position) => Some(&problem.cuts[*position]),
+            Detail::Cut(position) => Some(&problem.cuts[*position].0),
             _ => None,
         });
         cuts.flatten().copied().collect()

@@ -2,8 +2,9 @@
 //!
 //! With the tracked entries and address fixed, every selector and comparator folds to almost
 //! nothing. Predicates mean the same in every case, so the lemmas usually hold for all of them;
-//! where the checker finds one that does not, that case joins the sample. The sample never decides
-//! a verdict.
+//! where the checker finds one that does not, that case joins the sample. At first the sample also
+//! leaves out the other entries and the high address bits, so its size is that of a tiny queue. It
+//! never decides a verdict.
 
 use rustc_hash::FxHashMap;
 
@@ -12,18 +13,21 @@ use crate::circuit::{Aig, Lit};
 
 /// Beyond this, the parameters become ordinary latches.
 const MOST_CASES: usize = 24;
+const MOST_NARROW_CASES: usize = 10;
 
 #[derive(Clone, Default)]
 pub struct Cases {
     values: Vec<Vec<bool>>,
     /// Each node that only parameters feed, with a bit for each case in which it is set.
     table: Vec<(usize, u32)>,
+    /// Whether the spare parts that no case chooses are fixed too.
+    narrow: bool,
 }
 
 impl Cases {
     pub fn typical(problem: &Problem) -> Cases {
-        let mut cases = Cases::default();
-        cases.add(problem, problem.parameters.iter().map(|&(_, value)| value).collect());
+        let mut cases = Cases { narrow: !problem.spares.is_empty(), ..Cases::default() };
+        cases.add(problem, problem.parameters.iter().map(|parameter| parameter.typical).collect());
         cases
     }
 
@@ -31,11 +35,47 @@ impl Cases {
         self.values.len()
     }
 
+    pub fn newest_first(&self) -> impl Iterator<Item = &[bool]> {
+        self.values.iter().rev().map(Vec::as_slice)
+    }
+
+    pub fn is_narrow(&self) -> bool {
+        self.narrow
+    }
+
+    /// Takes in the parameters that refuted an invariant. When a narrow sample has not learnt from
+    /// the last such case, or has grown large, the fault lies in the spare parts.
+    pub fn learn(&mut self, problem: &Problem, mut values: Vec<bool>, stuck: bool) {
+        if self.narrow && (stuck || self.values.len() >= MOST_NARROW_CASES) {
+            self.narrow = false;
+        } else if self.narrow {
+            let fixed: FxHashMap<usize, bool> = self.fixed(problem).into_iter().collect();
+            for (value, parameter) in values.iter_mut().zip(&problem.parameters) {
+                *value = fixed.get(&parameter.latch.node()).copied().unwrap_or(*value);
+            }
+            if self.values.contains(&values) {
+                self.narrow = false;
+                return;
+            }
+        }
+        self.add(problem, values);
+    }
+
+    /// The nodes of the spare parts that are left out.
+    pub fn fixed(&self, problem: &Problem) -> Vec<(usize, bool)> {
+        let ever = |lit: &Lit| match self.table.binary_search_by_key(&lit.node(), |&(node, _)| node) {
+            Ok(position) => self.table[position].1 != if lit.inverted() { self.every() } else { 0 },
+            Err(_) => *lit != Lit::FALSE,
+        };
+        let spares = problem.spares.iter().filter(|spare| self.narrow && !spare.chosen.iter().any(ever));
+        spares.flat_map(|spare| spare.nodes.iter().copied()).collect()
+    }
+
     pub fn covers_all(&self) -> bool {
         self.table.is_empty()
     }
 
-    pub fn add(&mut self, problem: &Problem, values: Vec<bool>) {
+    fn add(&mut self, problem: &Problem, values: Vec<bool>) {
         let repeated = self.values.contains(&values);
         self.values.push(values);
         self.table.clear();
@@ -44,10 +84,10 @@ impl Cases {
         }
         let aig = &problem.circuit.aig;
         let mut masks: Vec<Option<u32>> = vec![None; aig.len()];
-        for (position, (parameter, _)) in problem.parameters.iter().enumerate() {
+        for (position, parameter) in problem.parameters.iter().enumerate() {
             let set_in =
                 self.values.iter().enumerate().map(|(case, values)| u32::from(values[position]) << case);
-            masks[parameter.node()] = Some(set_in.sum());
+            masks[parameter.latch.node()] = Some(set_in.sum());
         }
         let every = self.every();
         for node in 0..aig.len() {

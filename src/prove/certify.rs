@@ -138,8 +138,12 @@ impl Judge<'_> {
         stop.check()?;
         let switches: Vec<i32> = premises.iter().map(|premise| self.switch(premise)).collect();
         let holding: Vec<i32> = cube.iter().map(|&lit| self.encoding.encode(time, lit)).collect();
-        let parameters: Vec<i32> =
-            self.problem.parameters.iter().map(|&(lit, _)| self.encoding.encode(Time::Now, lit)).collect();
+        let parameters: Vec<i32> = self
+            .problem
+            .parameters
+            .iter()
+            .map(|parameter| self.encoding.encode(Time::Now, parameter.latch))
+            .collect();
         let solver = &mut self.encoding.solver;
         solver.set_callbacks(Some(stop.clone()));
         if solver.solve_with(switches.iter().chain(&holding).copied()).ok_or(Stopped)? {

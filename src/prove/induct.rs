@@ -15,6 +15,8 @@ use super::step::Step;
 use crate::circuit::Lit;
 use crate::stop::Stopped;
 
+const QUERIES_PER_SOLVER: usize = 2_000;
+
 #[derive(Clone, Default)]
 pub struct Frames {
     /// The lemmas whose last known frame is this one. Frame 0 is the initial states and has none.
@@ -28,8 +30,10 @@ pub struct Frames {
 pub enum Outcome {
     /// The inductive lemmas that the goal's exclusion rests on.
     Invariant(Vec<Cube>),
-    /// The abstraction meets the goal in this cycle.
-    Counterexample(usize),
+    /// Abstract states from an initial one to one that can meet the goal.
+    Counterexample(Vec<Cube>),
+    /// The solver is clogged with retired clauses. Go on with a new one.
+    Worn,
 }
 
 pub struct Induction<'a> {
@@ -104,7 +108,8 @@ impl<'a> Induction<'a> {
             self.frames.inductive.push(cube.clone());
         }
         for cube in rejected {
-            if !self.step.reaches(&self.frame(0), cube)? {
+            let known = self.frames.levels.iter().flatten().any(|lemma| subsumes(lemma, cube));
+            if !known && !self.step.reaches(&self.frame(0), cube)? {
                 self.learn(cube.clone(), 1);
             }
         }
@@ -112,14 +117,18 @@ impl<'a> Induction<'a> {
     }
 
     pub fn run(&mut self) -> Result<Outcome, Stopped> {
+        let adopting = self.step.queries;
         if self.step.meets_goal(&self.frame(0))? {
-            return Ok(Outcome::Counterexample(0));
+            return Ok(Outcome::Counterexample(vec![self.step.predecessor(None)]));
         }
         while self.step.meets_goal(&self.frame(self.top() + 1))? {
             while self.step.meets_goal(&self.frame(self.top()))? {
+                if self.step.queries > adopting + QUERIES_PER_SOLVER {
+                    return Ok(Outcome::Worn);
+                }
                 let cube = self.step.predecessor(None);
-                if let Some(cycle) = self.block(cube)? {
-                    return Ok(Outcome::Counterexample(cycle));
+                if let Some(path) = self.block(cube)? {
+                    return Ok(Outcome::Counterexample(path));
                 }
             }
             self.switches.push(self.step.switch());
@@ -129,12 +138,16 @@ impl<'a> Induction<'a> {
         Ok(Outcome::Invariant(self.needed_lemmas()?))
     }
 
-    /// Refutes `cube` in the last frame, or gives the length of an abstract run to it.
-    fn block(&mut self, cube: Cube) -> Result<Option<usize>, Stopped> {
-        let mut obligations = BinaryHeap::from([(Reverse(self.top()), Reverse(0), cube)]);
-        while let Some((Reverse(level), Reverse(distance), cube)) = obligations.pop() {
+    /// Refutes `cube` in the last frame, or gives an abstract run to it.
+    fn block(&mut self, cube: Cube) -> Result<Option<Vec<Cube>>, Stopped> {
+        // Each cube, and the position of the one that it steps into.
+        let mut cubes = vec![(cube, None)];
+        let mut obligations = BinaryHeap::from([(Reverse(self.top()), Reverse(0), 0)]);
+        while let Some((Reverse(level), Reverse(distance), position)) = obligations.pop() {
+            let cube = cubes[position].0.clone();
             if level == 0 || self.includes_initial(&cube)? {
-                return Ok(Some(distance));
+                let path = std::iter::successors(Some(position), |&at| cubes[at].1);
+                return Ok(Some(path.map(|at| cubes[at].0.clone()).collect()));
             }
             let known = self.frames.levels[level..]
                 .iter()
@@ -142,14 +155,14 @@ impl<'a> Induction<'a> {
             let refuted_until = if let Some(offset) = known {
                 level + offset
             } else if self.step.enters(&self.frame(level - 1), &cube)? {
-                let predecessor = self.step.predecessor(Some(&cube));
-                obligations.push((Reverse(level - 1), Reverse(distance + 1), predecessor));
+                cubes.push((self.step.predecessor(Some(&cube)), Some(position)));
+                obligations.push((Reverse(level - 1), Reverse(distance + 1), cubes.len() - 1));
                 level - 1
             } else {
-                self.generalize_and_learn(&cube, level, true)?
+                self.generalize_and_learn(&cube, level)?
             };
             if refuted_until < self.top() {
-                obligations.push((Reverse(refuted_until + 1), Reverse(distance), cube));
+                obligations.push((Reverse(refuted_until + 1), Reverse(distance), position));
             }
         }
         Ok(None)

@@ -14,8 +14,12 @@ mod search;
 mod step;
 #[cfg(test)]
 mod tests;
+mod tidy;
 mod unroll;
+mod window;
 
-pub use problem::{Answer, Constraint, Problem, Tier, Trace};
+pub use problem::{Answer, Choice, Constraint, Parameter, Problem, Spare, Tier, Trace};
 pub use prover::{Knowledge, Prover};
-pub use search::Found;
+pub use search::Search;
+pub use tidy::tidy;
+pub use window::Breadth;

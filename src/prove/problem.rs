@@ -27,6 +27,35 @@ pub struct Constraint {
     pub redundant: bool,
 }
 
+/// An uninitialised latch that never changes.
+#[derive(Clone, Copy, Debug)]
+pub struct Parameter {
+    pub latch: Lit,
+    /// The value to try first.
+    pub typical: bool,
+    /// A trace may well need another value, as with an address that must be cacheable.
+    pub loose: bool,
+}
+
+/// Leaves that the environment chooses together.
+#[derive(Clone, Debug, Default)]
+pub struct Choice {
+    pub leaves: Vec<usize>,
+    /// Leaves that a first search may restrict to two patterns, with the value of each in both.
+    pub usually: Vec<(usize, [bool; 2])>,
+}
+
+/// A part of the circuit that is much like another, such as one more entry of a queue or one more
+/// bit of an address. A first attempt may fix it, and so work on a far smaller circuit.
+#[derive(Clone, Debug, Default)]
+pub struct Spare {
+    pub nodes: Vec<(usize, bool)>,
+    /// It is not spare for parameters that meet one of these.
+    pub chosen: Vec<Lit>,
+    /// If a short run from reset need never use it, what must stay false for that.
+    pub used: Option<Lit>,
+}
+
 /// A circuit whose goals are to be reached or shown unreachable. Only `circuit` and `constraints`
 /// decide answers; the rest guides the search.
 #[derive(Clone, Default)]
@@ -36,9 +65,13 @@ pub struct Problem {
     /// Candidate predicates: functions of latches alone.
     pub predicates: Vec<(Lit, Tier)>,
     /// Groups of gates that may be cut loose as free inputs until a proof needs them.
-    pub cuts: Vec<Vec<usize>>,
-    /// Latches that never change, each with a typical value to try first.
-    pub parameters: Vec<(Lit, bool)>,
+    pub cuts: Vec<(Vec<usize>, Tier)>,
+    /// The inputs and uninitialised latches, grouped as the design declares them.
+    pub words: Vec<Choice>,
+    pub parameters: Vec<Parameter>,
+    pub spares: Vec<Spare>,
+    /// Lemmas worth trying.
+    pub conjectures: Vec<Cube>,
     /// What some nodes mean, for the log.
     pub names: FxHashMap<usize, String>,
 }
@@ -47,7 +80,7 @@ impl Problem {
     pub(super) fn describe(&self, detail: Detail) -> String {
         let node = match detail {
             Detail::Constraint(position) => self.constraints[position].holds.node(),
-            Detail::Cut(position) => self.cuts[position][0],
+            Detail::Cut(position) => self.cuts[position].0[0],
             Detail::Predicate(node) => node,
         };
         self.names.get(&node).cloned().unwrap_or_else(|| format!("{detail:?}"))

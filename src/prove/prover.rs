@@ -8,11 +8,16 @@ use super::cases::Cases;
 use super::certify::{Checker, Refuted};
 use super::induct::{Frames, Induction, Outcome};
 use super::problem::{Answer, Certificate, Cube, Problem, Tier};
-use super::refine::Refiner;
-use super::search::{Found, Search};
+use super::refine::{Followed, Refiner};
+use super::search::Search;
 use super::step::Step;
+use super::window::Breadth;
 use crate::circuit::Lit;
 use crate::stop::{Stop, Stopped};
+
+/// How many cycles longer than an abstract run a real one is looked for, and how hard.
+const DETOUR: usize = 2;
+const CONFLICTS: u32 = 1_000;
 
 /// What earlier proofs of a problem needed. It is only ever a hint: all of it is checked again.
 #[derive(Clone, Default)]
@@ -36,6 +41,10 @@ struct Attempt {
     frames: Frames,
     hints: Vec<Cube>,
     lift: bool,
+    /// The last invariant that the checker refused.
+    refuted: BTreeSet<Cube>,
+    /// The last cycle in which bounded search has looked.
+    searched: usize,
 }
 
 /// Decides the goals of one problem in turn. Each starts from the lemmas of those before it.
@@ -44,7 +53,7 @@ pub struct Prover<'a> {
     checker: Checker<'a>,
     cases: Cases,
     attempt: Option<Attempt>,
-    pub search: Search<'a>,
+    refiner: Refiner<'a>,
     pub knowledge: Knowledge,
 }
 
@@ -55,49 +64,52 @@ impl<'a> Prover<'a> {
             checker: Checker::new(problem),
             cases: Cases::typical(problem),
             attempt: None,
-            search: Search::new(problem, stop),
+            refiner: Refiner::new(problem, stop),
             knowledge: Knowledge::default(),
         }
     }
 
     /// Decides `goal` without the `banned` constraints, which must be redundant ones.
     pub fn decide(&mut self, goal: Lit, banned: &[usize], stop: &Stop) -> Result<Answer, Stopped> {
-        self.search.set_stop(stop);
-        let mut attempt =
-            match self.attempt.take().filter(|attempt| attempt.goal == goal && attempt.banned == banned) {
-                Some(attempt) => attempt,
-                None => {
-                    let mut abstraction = Abstraction::coarsest(self.problem, goal, banned);
-                    abstraction.keep(self.knowledge.details.iter().copied());
-                    let hints: Vec<Cube> = self.knowledge.lemmas.iter().cloned().collect();
-                    let claim = Certificate {
-                        lemmas: hints.clone(),
-                        constraints: abstraction.constraints().collect(),
-                    };
-                    if !hints.is_empty()
-                        && let Ok(certificate) = self.checker.check(&claim, goal, stop)?
-                    {
-                        return Ok(Answer::Unreachable(certificate));
-                    }
-                    Attempt {
-                        goal,
-                        banned: banned.to_vec(),
-                        abstraction,
-                        frames: Frames::default(),
-                        hints,
-                        lift: true,
-                    }
+        let mut attempt = match self.attempt.take().filter(|attempt| attempt.banned == banned) {
+            Some(attempt) if attempt.goal == goal => attempt,
+            earlier => {
+                let mut abstraction = Abstraction::coarsest(self.problem, goal, banned);
+                abstraction.keep(self.knowledge.details.iter().copied());
+                let mut hints: Vec<Cube> = self.knowledge.lemmas.iter().cloned().collect();
+                let claim =
+                    Certificate { lemmas: hints.clone(), constraints: abstraction.constraints().collect() };
+                if !hints.is_empty()
+                    && let Ok(certificate) = self.checker.check(&claim, goal, stop)?
+                {
+                    self.attempt = earlier;
+                    return Ok(Answer::Unreachable(certificate));
                 }
-            };
-        loop {
-            match self.advance(&mut attempt, stop) {
-                Ok(Some(answer)) => return Ok(answer),
-                Ok(None) => {}
-                Err(Stopped) => {
-                    self.attempt = Some(attempt);
-                    return Err(Stopped);
+                if earlier.is_none() && !self.cases.is_narrow() {
+                    self.cases = Cases::typical(self.problem);
+                }
+                hints.extend(self.problem.conjectures.iter().cloned());
+                // Frames say nothing of the goal, so those that led to one run help to find the next.
+                let frames = earlier.map_or_else(Frames::default, |earlier| {
+                    abstraction.include(&earlier.abstraction);
+                    earlier.frames
+                });
+                Attempt {
+                    goal,
+                    banned: banned.to_vec(),
+                    abstraction,
+                    frames,
+                    hints,
+                    lift: true,
+                    searched: 0,
+                    refuted: BTreeSet::new(),
                 }
             }
+        };
+        loop {
+            let Some(outcome) = self.advance(&mut attempt, stop).transpose() else { continue };
+            self.attempt = matches!(outcome, Ok(Answer::Reachable(_)) | Err(Stopped)).then_some(attempt);
+            return outcome;
         }
     }
 
@@ -108,7 +120,7 @@ impl<'a> Prover<'a> {
             Step::new(self.problem, &attempt.abstraction, &self.cases, attempt.goal, attempt.lift, stop);
         let mut induction = Induction::new(&mut step, &mut attempt.frames);
         induction.adopt(&attempt.hints)?;
-        attempt.hints.clear();
+        attempt.hints.clone_from(&self.problem.conjectures);
         let outcome = induction.run();
         log::debug!(
             "induction: {} predicates, {} cases, {} variables, {} queries, frames {:?} + {}, {:.2?}",
@@ -120,9 +132,28 @@ impl<'a> Prover<'a> {
             attempt.frames.inductive.len(),
             started.elapsed()
         );
+        if std::env::var("DUMP").is_ok() && outcome.is_err() {
+            for (k, l) in attempt.frames.levels.iter().enumerate().rev().take(3) {
+                for c in l {
+                    log::debug!(
+                        "{k}: {}",
+                        c.iter()
+                            .map(|l| format!(
+                                "{}{}@{}",
+                                if l.inverted() { "!" } else { "" },
+                                self.problem.describe(Detail::Predicate(l.node())),
+                                l.node() % 100
+                            ))
+                            .collect::<Vec<_>>()
+                            .join(" ")
+                    );
+                }
+            }
+        }
         match outcome? {
+            Outcome::Worn => Ok(None),
             Outcome::Invariant(lemmas) => self.certify(attempt, lemmas, stop),
-            Outcome::Counterexample(cycle) => self.refine(attempt, cycle, stop),
+            Outcome::Counterexample(path) => self.refine(attempt, &path, stop),
         }
     }
 
@@ -136,6 +167,22 @@ impl<'a> Prover<'a> {
         let claim = Certificate { lemmas, constraints: attempt.abstraction.constraints().collect() };
         let checked = self.checker.check(&claim, attempt.goal, stop)?;
         log::debug!("check of {} lemmas: {}, {:.2?}", claim.lemmas.len(), checked.is_ok(), started.elapsed());
+        if std::env::var("DUMP").is_ok() {
+            for c in &claim.lemmas {
+                log::debug!(
+                    "0: {}",
+                    c.iter()
+                        .map(|l| format!(
+                            "{}{}@{}",
+                            if l.inverted() { "!" } else { "" },
+                            self.problem.describe(Detail::Predicate(l.node())),
+                            l.node() % 100
+                        ))
+                        .collect::<Vec<_>>()
+                        .join(" ")
+                );
+            }
+        }
         match checked {
             Ok(certificate) => {
                 let predicates = certificate.lemmas.iter().flatten().map(|lit| Detail::Predicate(lit.node()));
@@ -149,12 +196,15 @@ impl<'a> Prover<'a> {
                 self.knowledge.lemmas.extend(certificate.lemmas.iter().cloned());
                 Ok(Some(Answer::Unreachable(certificate)))
             }
-            Err(_) if self.cases.covers_all() => {
+            Err(_) if self.cases.covers_all() && !self.cases.is_narrow() => {
                 Ok(Some(Answer::Failed("an invariant did not pass its recheck")))
             }
             Err(Refuted(case)) => {
-                self.cases.add(self.problem, case);
-                attempt.hints = std::mem::take(&mut attempt.frames).inductive;
+                let stuck =
+                    attempt.frames.inductive.iter().cloned().collect::<BTreeSet<_>>() == attempt.refuted;
+                attempt.refuted = attempt.frames.inductive.iter().cloned().collect();
+                self.cases.learn(self.problem, case, stuck);
+                attempt.hints.extend(std::mem::take(&mut attempt.frames).inductive);
                 Ok(None)
             }
         }
@@ -163,31 +213,57 @@ impl<'a> Prover<'a> {
     fn refine(
         &mut self,
         attempt: &mut Attempt,
-        cycle: usize,
+        path: &[Cube],
         stop: &Stop,
     ) -> Result<Option<Answer>, Stopped> {
         let started = Instant::now();
-        let mut refiner =
-            Refiner::new(self.problem, &attempt.abstraction, &self.cases, attempt.goal, cycle, stop);
-        attempt.frames.inductive.iter().for_each(|cube| refiner.exclude(cube));
-        for tier in [Tier::Likely, Tier::Plausible, Tier::Unlikely, Tier::Last] {
-            // When only single bits could rule a run out, a real one is probably near.
-            if tier == Tier::Unlikely
-                && let Found::Trace(trace) = self.search.find(&[attempt.goal], cycle, None)?
-            {
-                return Ok(Some(Answer::Reachable(trace)));
-            }
-            let Some(details) = refiner.explain(&attempt.abstraction, tier)? else { continue };
-            let names = || details.iter().map(|&detail| self.problem.describe(detail)).collect::<Vec<_>>();
-            log::debug!("refinement at {cycle}, {tier:?}: {:?}, {:.2?}", names(), started.elapsed());
-            // No new detail means that lifting made the run up.
-            if details.is_empty() && !attempt.lift {
+        // The path may belong to any case. In the wrong one, it is blocked for no reason or a poor one.
+        let mut best = Followed::Blocked(Vec::new(), Tier::Last);
+        for case in self.cases.newest_first() {
+            let followed = self.refiner.follow(path, attempt.goal, case, &attempt.abstraction, stop)?;
+            let rank = |followed: &Followed| match followed {
+                Followed::Real(_) => (false, Tier::Always),
+                Followed::Blocked(details, tier) => (details.is_empty(), *tier),
+            };
+            best = std::cmp::min_by_key(best, followed, rank);
+            if rank(&best) <= (false, Tier::Plausible) {
                 break;
             }
-            attempt.lift = !details.is_empty();
-            attempt.abstraction.keep(details);
-            return Ok(None);
         }
-        Ok(Some(Answer::Failed("refinement made no progress")))
+        match best {
+            Followed::Real(trace) => {
+                log::debug!("a real run of {} cycles, {:.2?}", path.len(), started.elapsed());
+                Ok(Some(Answer::Reachable(trace)))
+            }
+            Followed::Blocked(details, _) if details.is_empty() && !attempt.lift => {
+                Ok(Some(Answer::Failed("refinement made no progress")))
+            }
+            Followed::Blocked(details, tier) => {
+                let names =
+                    || details.iter().map(|&detail| self.problem.describe(detail)).collect::<Vec<_>>();
+                log::debug!(
+                    "refinement of {} cycles, {:.2?}, {tier:?}: {:?}",
+                    path.len(),
+                    started.elapsed(),
+                    names()
+                );
+                // When only single bits stand in its way, a real run is probably near.
+                if tier >= Tier::Unlikely && path.len() > attempt.searched {
+                    attempt.searched = path.len() + DETOUR;
+                    if let Some(trace) = Search::new(self.problem, Breadth::Any).find(
+                        &[attempt.goal],
+                        attempt.searched,
+                        CONFLICTS,
+                        stop,
+                    )? {
+                        return Ok(Some(Answer::Reachable(trace)));
+                    }
+                }
+                // No new detail means that lifting made the run up.
+                attempt.lift = !details.is_empty();
+                attempt.abstraction.keep(details);
+                Ok(None)
+            }
+        }
     }
 }

@@ -16,14 +16,28 @@ impl cadical::Callbacks for Stop {
     }
 }
 
-impl batsat::Callbacks for Stop {
+/// BatSat has no conflict limit of its own, and asks whether to stop before every decision.
+struct Budget {
+    stop: Stop,
+    conflicts: Option<u32>,
+    spent: bool,
+}
+
+impl batsat::Callbacks for Budget {
+    fn on_new_clause(&mut self, _: &[batsat::Lit], kind: batsat::ClauseKind) {
+        if matches!(kind, batsat::ClauseKind::Learnt) {
+            self.conflicts = self.conflicts.map(|left| left.saturating_sub(1));
+            self.spent = self.conflicts == Some(0) || self.stop.due();
+        }
+    }
+
     fn stop(&self) -> bool {
-        self.due()
+        self.spent
     }
 }
 
 enum Engine {
-    Light(Box<batsat::Solver<Stop>>),
+    Light(Box<batsat::Solver<Budget>>),
     Heavy(cadical::Solver<Stop>),
 }
 
@@ -41,7 +55,8 @@ fn light_lit(lit: i32) -> batsat::Lit {
 
 impl Solver {
     pub fn light(stop: &Stop) -> Solver {
-        Solver::on(Engine::Light(Box::new(batsat::Solver::new(Default::default(), stop.clone()))), stop)
+        let budget = Budget { stop: stop.clone(), conflicts: None, spent: false };
+        Solver::on(Engine::Light(Box::new(batsat::Solver::new(Default::default(), budget))), stop)
     }
 
     pub fn heavy(stop: &Stop) -> Solver {
@@ -59,7 +74,7 @@ impl Solver {
     pub fn set_stop(&mut self, stop: &Stop) {
         self.stop = stop.clone();
         match &mut self.engine {
-            Engine::Light(solver) => *solver.cb_mut() = stop.clone(),
+            Engine::Light(solver) => solver.cb_mut().stop = stop.clone(),
             Engine::Heavy(solver) => solver.set_callbacks(Some(stop.clone())),
         }
     }
@@ -113,6 +128,10 @@ impl Solver {
             }
         }
         conjuncts
+    }
+
+    pub fn has(&self, lit: Lit) -> bool {
+        self.raw(lit) != 0
     }
 
     pub fn load(&mut self, aig: &Aig, root: Lit) {
@@ -171,7 +190,7 @@ impl Solver {
         self.solve_within(aig, assumptions, None)?.ok_or(Stopped)
     }
 
-    /// `None` if the heavy solver has no answer after this many conflicts.
+    /// `None` if there is no answer after this many conflicts.
     pub fn solve_within(
         &mut self,
         aig: &Aig,
@@ -182,6 +201,7 @@ impl Solver {
         let assumptions = self.loaded(aig, assumptions);
         let answer = match &mut self.engine {
             Engine::Light(solver) => {
+                (solver.cb_mut().conflicts, solver.cb_mut().spent) = (conflicts, false);
                 let answer =
                     solver.solve_limited(&assumptions.into_iter().map(light_lit).collect::<Vec<_>>());
                 (answer != lbool::UNDEF).then_some(answer == lbool::TRUE)

@@ -50,6 +50,9 @@ impl Step {
         let circuit = &problem.circuit;
         let mut unrolling = Unrolling::new(circuit, abstraction.cut_gates(problem));
         let (now, next) = unrolling.add_step(Start::Anywhere, cases);
+        for (node, value) in cases.fixed(problem) {
+            unrolling.fix(now, node, Lit::constant(value));
+        }
         let initial = unrolling.add_frame(Start::Initial);
         let mut solver = Solver::light(stop);
         let predicates: Vec<Lit> = abstraction.predicates().collect();
@@ -70,7 +73,7 @@ impl Step {
         let mut latches = Vec::new();
         for node in 1..circuit.aig.len() {
             if let Some(copy) = unrolling.copied(now, Lit::of(node))
-                && circuit.aig.gate(node).is_none()
+                && (copy.node() != 0 || !cases.is_narrow())
                 && let Some(latch) = circuit.latch(node)
             {
                 if let Some(value) = latch.initial {

@@ -72,13 +72,13 @@ fn random_problem(random: &mut fastrand::Rng) -> (Problem, Vec<Lit>) {
     }
     let cuts: HashSet<usize> =
         (0..3).map(|_| pick(random, &pool).node()).filter(|&node| aig.gate(node).is_some()).collect();
-    problem.cuts = cuts.into_iter().map(|node| vec![node]).collect();
+    problem.cuts = cuts.into_iter().map(|node| (vec![node], Tier::Likely)).collect();
     problem.cuts.sort();
     let parameters = random.usize(..3);
     for (position, &latch) in pool[..LATCHES].iter().enumerate() {
         if position < parameters {
             problem.circuit.set_latch(latch, latch, None);
-            problem.parameters.push((latch, random.bool()));
+            problem.parameters.push(Parameter { latch, typical: random.bool(), loose: random.bool() });
         } else {
             problem.circuit.set_latch(
                 latch,

@@ -39,6 +39,10 @@ impl<'a> Unrolling<'a> {
         self.frames.len()
     }
 
+    pub fn drop_frame(&mut self) {
+        self.frames.pop();
+    }
+
     pub fn add_frame(&mut self, start: Start) -> usize {
         let mut copies = vec![self.missing; self.circuit.aig.len()];
         copies[0] = Lit::FALSE;
@@ -54,6 +58,11 @@ impl<'a> Unrolling<'a> {
         }
         self.frames.push(Frame { start: Start::After(now), copies: self.frames[now].copies.clone() });
         (now, now + 1)
+    }
+
+    /// Gives a node of a new frame a value of the caller's choice.
+    pub fn fix(&mut self, frame: usize, node: usize, value: Lit) {
+        self.frames[frame].copies[node] = value;
     }
 
     /// The copy of `lit`, if one has been made.

@@ -1,0 +1,123 @@
+//! What a first attempt may leave out of a problem. None of it can change a verdict.
+
+use std::collections::BTreeMap;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::environment::Watch;
+use super::predicates::number;
+use super::sorts::Sorts;
+use crate::annot::Side;
+use crate::circuit::{Blasted, Lit};
+use crate::graph::{Design, Direction, NodeId, Value};
+use crate::prove::{Choice, Spare, Tier};
+
+/// Inputs wider than this are taken for data.
+const WIDE_INPUT: usize = 24;
+/// The low bits of an address that a first search leaves open.
+const OFFSET_BITS: usize = 3;
+/// The bits of a line's number that a first proof leaves open.
+const LINE_NUMBER_BITS: usize = 3;
+/// The entries of each queue that a first search may use.
+const SEARCHED_ENTRIES: usize = 4;
+
+/// An input's leaves, and what it usually is: an address is one of the two tracked ones, give or
+/// take a few bytes, and any other wide word is zero.
+pub(super) fn choice(word: NodeId, blasted: &Blasted, sorts: &Sorts, watch: &Watch) -> Choice {
+    let bits = blasted.bits(word);
+    let addresses = watch.addresses();
+    let is_address = |&(address, _): &(NodeId, Value)| {
+        let (own, shared) = (blasted.bits(address), bits.len().min(blasted.bits(address).len()));
+        shared > OFFSET_BITS + 4
+            && [OFFSET_BITS + 3, shared - 1].iter().any(|&bit| sorts.of(own[bit]) == sorts.of(bits[bit]))
+    };
+    let zero = Value::ZERO;
+    let (skipped, patterns) = match (watch.parameters.iter().find(|(node, _)| *node == word), addresses) {
+        (Some((_, typical)), _) => (if bits.len() > WIDE_INPUT { OFFSET_BITS } else { 0 }, [typical; 2]),
+        (None, [first, second]) if addresses.iter().any(is_address) => (OFFSET_BITS, [&first.1, &second.1]),
+        _ => (if bits.len() > WIDE_INPUT { 0 } else { bits.len() }, [&zero; 2]),
+    };
+    let usually = bits
+        .iter()
+        .enumerate()
+        .skip(skipped)
+        .map(|(bit, lit)| (lit.node(), patterns.map(|value| value.bit(bit as u64))));
+    Choice { leaves: bits.iter().map(|bit| bit.node()).collect(), usually: usually.collect() }
+}
+
+/// The outputs of instances that the annotation does not look into.
+pub(super) fn cuts(design: &Design, watch: &Watch, blasted: &Blasted) -> Vec<(Vec<usize>, Tier)> {
+    // A gate that merely passes through an instance is not its work.
+    let ports = design.instances.iter().flat_map(|instance| &instance.ports);
+    let inputs = ports.filter(|port| port.direction == Direction::Input);
+    let mut cuts = Vec::new();
+    let mut taken: FxHashSet<usize> =
+        inputs.flat_map(|port| blasted.bits(port.node)).map(|bit| bit.node()).collect();
+    for &(position, tier) in &watch.bystanders {
+        for port in design.instances[position].ports.iter().filter(|port| port.direction == Direction::Output)
+        {
+            let nodes = blasted.bits(port.node).iter().map(|bit| bit.node());
+            cuts.push((
+                nodes
+                    .filter(|&node| blasted.circuit.aig.gate(node).is_some() && taken.insert(node))
+                    .collect::<Vec<_>>(),
+                tier,
+            ));
+        }
+    }
+    cuts.retain(|(gates, _)| !gates.is_empty());
+    cuts
+}
+
+/// The high bits of every address, then all entries but the tracked ones and one that stands for the rest.
+pub(super) fn spares(
+    design: &Design,
+    blasted: &mut Blasted,
+    sorts: &Sorts,
+    watch: &Watch,
+    cuts: &[(Vec<usize>, Tier)],
+) -> Vec<Spare> {
+    let mut high = FxHashMap::default();
+    for (address, typical) in watch.addresses() {
+        for (bit, &lit) in blasted.bits(*address).iter().enumerate() {
+            // A sort that turns up in two positions is not understood, and stays open.
+            let value = (bit >= watch.line_bits + LINE_NUMBER_BITS).then(|| (bit, typical.bit(bit as u64)));
+            let known = high.entry(sorts.of(lit)).or_insert(value);
+            *known = known.filter(|_| *known == value);
+        }
+    }
+    let aig = &blasted.circuit.aig;
+    let leaves = (1..sorts.len()).filter(|&node| aig.gate(node).is_none()).map(Lit::of);
+    let ports = watch.bystanders.iter().flat_map(|&(position, _)| &design.instances[position].ports);
+    let cut: FxHashSet<usize> = cuts.iter().flat_map(|(gates, _)| gates).copied().collect();
+    let outputs =
+        ports.flat_map(|port| blasted.bits(port.node)).copied().filter(|lit| cut.contains(&lit.node()));
+    let nodes = leaves
+        .chain(outputs)
+        .filter_map(|lit| Some((lit.node(), high.get(&sorts.of(lit))?.as_ref()?.1 != lit.inverted())));
+    let mut spares = vec![Spare { nodes: nodes.collect(), ..Spare::default() }];
+
+    let mut rows: BTreeMap<(&[Side], usize), Spare> = BTreeMap::new();
+    for column in &watch.columns {
+        let size = column.registers.len();
+        for (position, &register) in
+            column.registers.iter().enumerate().filter(|&(position, _)| position + 2 != size && size > 2)
+        {
+            let row = rows.entry((&column.sides, position)).or_default();
+            row.nodes.extend(blasted.bits(register).iter().map(|bit| (bit.node(), false)));
+            if column.is_valid && position >= SEARCHED_ENTRIES {
+                row.used = blasted.circuit.latch(blasted.bit(register).node()).map(|latch| latch.next);
+            }
+        }
+    }
+    for ((sides, position), mut row) in rows {
+        for (&(entry, _), _) in
+            watch.entries.iter().zip(&watch.sides).filter(|(_, side)| sides.contains(side))
+        {
+            let entry = blasted.bits(entry).to_vec();
+            row.chosen.push(blasted.circuit.aig.equal(&entry, &number(position as u32, entry.len())));
+        }
+        spares.push(row);
+    }
+    spares
+}
