@@ -48,6 +48,7 @@ define:
   load_nacked(i): >-
     any(p, io_dmem_nack_{p}_valid && !io_dmem_nack_{p}_bits_is_hella && io_dmem_nack_{p}_bits_uop_uses_ldq
     && io_dmem_nack_{p}_bits_uop_ldq_idx == i)
+  joins(i, j): load_due(i) && ldq_{i}_bits_addr_bits >> 6 == ldq_{j}_bits_addr_bits >> 6
   # A response from the cache takes the write-back port from a forwarding store.
   forwards(p, i): >-
     wb_forward_valid_{p} && wb_forward_ldq_idx_{p} == i
@@ -103,6 +104,8 @@ state:
   # The cache has taken the load into a miss register.
   load_waiting(i):
     next: (load_waiting(i) || load_due(i)) && !load_answered(i) && !load_nacked(i) && !load_killed(i)
+  queued_behind(i, j):
+    next: (queued_behind(i, j) && load_waiting(i) || joins(i, j)) && load_waiting(j)
   # The core has had the load's value.
   load_done(i):
     next: "!load_enters(i) && (load_done(i) || load_answered(i) || any(p, forwards(p, i)))"
@@ -198,6 +201,10 @@ assume:
     why: the cache answers a load once, two cycles after its request or from a miss register, and nacks only then
     holds: >-
       (load_answered(i) -> load_due(i) && !load_nacked(i) || load_waiting(i)) && (load_nacked(i) -> load_due(i))
+
+  - name: misses-keep-their-order
+    why: while a miss register holds a line, later loads of that line do not hit, and queue behind the earlier ones
+    holds: (queued_behind(i, j) || joins(i, j)) && load_waiting(j) -> !load_answered(i)
 
   - name: load-commits-when-done
     why: the ROB commits a live load, at least a cycle after its value is written back
@@ -315,9 +322,7 @@ invariants:
       && !older(stq_tail, stq_commit_head, stq_head)
       && (stq_{s}_valid -> older(s, stq_tail, stq_head))
       && older(s, stq_commit_head, stq_head) == (stq_{s}_valid && stq_{s}_bits_committed)
-  - name: stores-are-sent-in-order
-    holds: >-
-      stq_execute_head < count(s) && !older(stq_tail, stq_execute_head, stq_head)
+      && stq_execute_head < count(s) && !older(stq_tail, stq_execute_head, stq_head)
       && (store_in_s1 -> s1_entry < count(s) && next_store(s1_entry) == stq_execute_head && was_sent(s1_entry))
       && (store_in_s2 -> s2_entry < count(s) && was_sent(s2_entry)
       && next_store(s2_entry) == (store_in_s1 ? s1_entry : stq_execute_head))

@@ -131,8 +131,20 @@ impl Worker<'_, '_> {
             (0..grounds.len()).filter(|&position| self.board.is_refuted(grounds[position])).collect();
         let shared = &self.board.knowledge[self.group];
         self.prover.knowledge.absorb(&lock(shared));
-        log::debug!("{}: deciding {}", self.board.plan.groups[self.group].name, goal.index());
-        match self.prover.decide(self.posed.lit(goal), &banned, stop)? {
+        let started = std::time::Instant::now();
+        let answer = self.prover.decide(self.posed.lit(goal), &banned, stop);
+        let outcome = match answer {
+            Ok(Answer::Unreachable(_)) => "excluded",
+            Ok(Answer::Reachable(_)) => "reached",
+            _ => "open",
+        };
+        log::info!(
+            "{}, goal {}: {outcome} in {:.2?}",
+            self.board.plan.groups[self.group].name,
+            goal.index(),
+            started.elapsed()
+        );
+        match answer? {
             Answer::Unreachable(certificate) => {
                 lock(shared).absorb(&self.prover.knowledge);
                 let grounds = certificate.constraints.iter().map(|&position| grounds[position]).collect();

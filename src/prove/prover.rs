@@ -248,7 +248,7 @@ impl<'a> Prover<'a> {
                     names()
                 );
                 // When only single bits stand in its way, a real run is probably near.
-                if tier >= Tier::Unlikely && path.len() > attempt.searched {
+                if tier >= Tier::Unlikely && self.cases.len() > 1 && path.len() > attempt.searched {
                     attempt.searched = path.len() + DETOUR;
                     if let Some(trace) = Search::new(self.problem, Breadth::Any).find(
                         &[attempt.goal],
