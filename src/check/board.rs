@@ -38,6 +38,8 @@ pub struct Board<'a> {
     pub design: &'a Design,
     problems: Vec<OnceLock<Result<Posed>>>,
     pub knowledge: Vec<Mutex<Knowledge>>,
+    /// The inputs that some run has needed to move.
+    pub moving: Mutex<BTreeSet<NodeId>>,
     goals: Mutex<FxHashMap<NodeId, (Option<Decision>, Signal)>>,
 }
 
@@ -45,7 +47,7 @@ impl<'a> Board<'a> {
     pub fn new(plan: &'a Plan, design: &'a Design) -> Self {
         let problems = plan.groups.iter().map(|_| OnceLock::new()).collect();
         let knowledge = plan.groups.iter().map(|_| Mutex::default()).collect();
-        Board { plan, design, problems, knowledge, goals: Mutex::default() }
+        Board { plan, design, problems, knowledge, moving: Mutex::default(), goals: Mutex::default() }
     }
 
     pub fn problem(&self, group: usize) -> Result<&Posed> {

@@ -274,19 +274,28 @@ impl Planner<'_> {
             }
             add(&mut goals.claims, unexcused);
             goals.shown.extend([reached, unexcused]);
-            for (what, role, goal) in translated.covers {
-                add(&mut goals.covers, goal);
-                covers.push(Cover { what, role, goal });
-            }
         } else {
             add(&mut goals.questions, reached);
+        }
+        let group = *group;
+        for need in translated.needs.iter().filter(|_| question.goal.complete) {
+            // Without `dispatched` there is only the tracker of two loads.
+            let followed = |side: &Side| {
+                self.binder.annotation.schema.queue(*side).is_some_and(|queue| queue.dispatched.is_some())
+            };
+            let sides = need.alone().filter(followed).map_or(sides.clone(), |side| vec![side]);
+            self.track(&sides)?;
+            let (group, tracker) = self.trackers.get_mut(&sides).expect("just made");
+            let (goal, (what, role)) = (tracker.cover(&mut self.binder, need), need.describe());
+            add(&mut self.groups[*group].covers, goal);
+            covers.push(Cover { what, role, goal });
         }
         let (text, goal) = (question.text.clone(), question.goal.clone());
         Ok(Ok(Asked {
             text,
             depth,
             goal,
-            group: *group,
+            group,
             reached,
             unexcused,
             lacking: translated.lacking,

@@ -40,9 +40,12 @@ pub(super) fn run<'a>(board: &'a Board<'a>, options: &Options) -> Result<()> {
         let groups = std::env::var("G").map_or(board.plan.invariants..board.plan.groups.len(), |g| {
             g.parse().unwrap()..g.parse::<usize>().unwrap() + 1
         });
-        let tasks = [Job::Witness, Job::Prove]
+        // What a search learns about one instruction speeds up those about several.
+        let mut order: Vec<usize> = groups.clone().collect();
+        order.sort_by_key(|&group| board.plan.groups[group].cast.as_ref().map(|cast| cast.members.len()));
+        let tasks = order
             .into_iter()
-            .flat_map(|job| groups.clone().map(move |group| Task::new(group, job)));
+            .flat_map(|group| [Task::new(group, Job::Witness), Task::new(group, Job::Prove)]);
         let tasks = tasks.filter(|t| std::env::var("JOB").map_or(true, |j| j == format!("{:?}", t.job)));
         let mut queue = Queue { waiting: tasks.collect(), ..Queue::default() };
         queue.demanded.extend(groups.clone());

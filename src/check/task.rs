@@ -7,15 +7,22 @@ use super::board::{Board, Decision, lock};
 use crate::diagnostic::Result;
 use crate::graph::NodeId;
 use crate::monitor::Posed;
-use crate::prove::{Answer, Breadth, Prover, Search, Trace, tidy};
+use crate::prove::{Answer, Breadth, Effort, Prover, Search, Trace, tidy};
 use crate::stop::{Stop, Stopped};
 
 /// Conflicts that bounded search may spend on one depth; they double with each slice.
-const CONFLICTS: u32 = 2_000;
-/// The first depth that is searched after reset, the step to the next, and how many there are at first.
+const CONFLICTS: u32 = 15_000;
+/// Goals that are probably unreachable get this share of them.
+const DOUBTFUL_SHARE: u32 = 5;
+/// The first depth that is searched after reset, and how much a third instruction adds to it.
 const FIRST_DEPTH: usize = 11;
-const STRIDE: usize = 4;
-const DEPTHS: usize = 4;
+const THIRD_MEMBER: usize = 6;
+/// The step to the next depth, and how many depths there are at first.
+const STRIDE: usize = 5;
+const DEPTHS: usize = 3;
+/// The time for a question that no verdict needs, and for all of a group's.
+const QUESTION_TIME: Duration = Duration::from_secs(1);
+const QUESTIONS_TIME: Duration = Duration::from_secs(3);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Job {
@@ -40,22 +47,36 @@ impl<'a> Task<'a> {
     pub fn work(&mut self, board: &'a Board, time: Duration, stop: &Stop) -> Result<bool> {
         let group = &board.plan.groups[self.group];
         let needed = if self.job == Job::Prove { &group.claims } else { &group.covers };
-        let optional = if self.job == Job::Witness && self.slices == 0 { &group.questions[..] } else { &[] };
-        if board.undecided(needed).is_empty() && board.undecided(optional).is_empty() {
+        if board.undecided(needed).is_empty() && (self.job == Job::Prove || self.slices > 0) {
             return Ok(false);
         }
         let posed = board.problem(self.group)?;
         let prover = self.prover.get_or_insert_with(|| Prover::new(&posed.problem, stop));
+        let started = std::time::Instant::now();
         let mut worker = Worker { board, group: self.group, posed, prover };
-        if self.job == Job::Witness {
-            worker.hunt(needed, optional, self.slices, &stop.within(time)).ok();
-        } else if self.slices > 0 {
-            worker.hunt(needed, &[], self.slices, &stop.within(time / 4)).ok();
-        }
         let slice = stop.within(time);
-        for &goal in needed.iter().chain(optional) {
+        if self.job == Job::Witness {
+            worker.hunt(needed, self.slices, &slice).ok();
+        } else if self.slices > 0 {
+            worker.hunt(needed, self.slices, &stop.within(time / 4)).ok();
+        }
+        for &goal in needed {
             worker.decide(goal, &slice.on(&board.signal(goal))).ok();
         }
+        if self.job == Job::Prove && board.undecided(needed).is_empty() {
+            let spare = stop.within(QUESTIONS_TIME);
+            for &goal in &group.questions {
+                worker.decide(goal, &spare.within(QUESTION_TIME).on(&board.signal(goal))).ok();
+            }
+        }
+        log::info!(
+            "{}, {:?}: {} of {} left after {:.2?}",
+            group.name,
+            self.job,
+            board.undecided(needed).len(),
+            needed.len(),
+            started.elapsed()
+        );
         self.slices += 1;
         Ok(!board.undecided(needed).is_empty())
     }
@@ -69,31 +90,22 @@ struct Worker<'a, 'b> {
 }
 
 impl Worker<'_, '_> {
-    /// Searches ever deeper until all that is `needed` is decided. The `optional` goals and the
-    /// group's claims are tried at the same depths.
-    fn hunt(
-        &mut self,
-        needed: &[NodeId],
-        optional: &[NodeId],
-        round: u32,
-        stop: &Stop,
-    ) -> std::result::Result<(), Stopped> {
-        let claims = &self.board.plan.groups[self.group].claims;
-        let first = self.board.plan.environment.reset_cycles + FIRST_DEPTH;
+    /// Searches ever deeper until all that is `needed` is decided, and then once for the group's
+    /// questions and claims.
+    fn hunt(&mut self, needed: &[NodeId], round: u32, stop: &Stop) -> std::result::Result<(), Stopped> {
+        let group = &self.board.plan.groups[self.group];
+        let third = group.cast.as_ref().is_some_and(|cast| cast.members.len() > 2);
+        let first =
+            self.board.plan.environment.reset_cycles + FIRST_DEPTH + usize::from(third) * THIRD_MEMBER;
+        let hard = Effort { conflicts: CONFLICTS << round.min(16), thorough: true };
+        let doubtful = Effort { conflicts: hard.conflicts / DOUBTFUL_SHARE, thorough: round > 0 };
         for breadth in [Breadth::Usual, Breadth::Any] {
             let mut search = Search::new(&self.posed.problem, breadth);
             for cycle in (first..).step_by(STRIDE).take(DEPTHS + round as usize) {
-                for goals in [needed, optional, claims] {
-                    while let lits = self
-                        .board
-                        .undecided(goals)
-                        .into_iter()
-                        .map(|goal| self.posed.lit(goal))
-                        .collect::<Vec<_>>()
-                        && !lits.is_empty()
-                        && let Some(trace) = search.find(&lits, cycle, CONFLICTS << round.min(16), stop)?
-                        && self.publish(&trace)
-                    {}
+                self.exhaust(&mut search, needed, cycle, hard, stop)?;
+                if cycle == first || self.board.undecided(needed).is_empty() {
+                    self.exhaust(&mut search, &group.questions, cycle, doubtful, stop)?;
+                    self.exhaust(&mut search, &group.claims, cycle, doubtful, stop)?;
                 }
                 if self.board.undecided(needed).is_empty() {
                     return Ok(());
@@ -101,6 +113,31 @@ impl Worker<'_, '_> {
             }
         }
         Ok(())
+    }
+
+    /// Finds runs of one length until none meets another of `goals`.
+    fn exhaust(
+        &mut self,
+        search: &mut Search,
+        goals: &[NodeId],
+        cycle: usize,
+        effort: Effort,
+        stop: &Stop,
+    ) -> std::result::Result<(), Stopped> {
+        loop {
+            let moving = lock(&self.board.moving).clone();
+            search.held_elsewhere = self.posed.words.iter().map(|word| !moving.contains(word)).collect();
+            let lits: Vec<_> =
+                self.board.undecided(goals).into_iter().map(|goal| self.posed.lit(goal)).collect();
+            if lits.is_empty()
+                || !search.find(&lits, cycle, effort, stop)?.is_some_and(|trace| self.publish(&trace))
+            {
+                return Ok(());
+            }
+            lock(&self.board.moving).extend(
+                self.posed.words.iter().zip(&search.held).filter(|(_, held)| !**held).map(|(word, _)| word),
+            );
+        }
     }
 
     /// Replays a trace, and records every undecided goal that it meets.
@@ -113,7 +150,7 @@ impl Worker<'_, '_> {
         let shown = |goal: &&NodeId| met.contains_key(goal) && group.shown.contains(goal);
         if let Some(&goal) = goals.iter().find(shown) {
             let cut = Trace { cycles: trace.cycles[..=met[&goal]].to_vec() };
-            stimulus = self.posed.stimulus(graph, &tidy(&self.posed.problem, self.posed.lit(goal), cut));
+            stimulus = self.posed.stimulus(graph, &tidy(&self.posed.problem, &[self.posed.lit(goal)], cut));
             met = self.posed.replay(graph, &stimulus, &goals);
         }
         for (&goal, &cycle) in &met {

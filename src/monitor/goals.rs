@@ -4,12 +4,13 @@
 //! Within a cycle, reads come first, then writes, then events of the coherence interface. Only a
 //! load's last read counts, so when the first step's load reads again the sequence starts over.
 
+use super::covers::{Identity, Need, event_key};
 use super::environment::combinations;
 use super::tracker::{Member, Tracker, same_block, touches};
 use crate::annot::{Binder, Side, Statement};
 use crate::diagnostic::Result;
 use crate::graph::{Graph, NodeId};
-use crate::trees::goal::{Access, Event, Goal, Instruction, Kind, Pair, Step, Via, Who};
+use crate::trees::goal::{Event, Goal, Kind, Pair, Step, Via, Who};
 
 fn side(kind: Kind) -> Side {
     if matches!(kind, Kind::Ld | Kind::Lr) { Side::Load } else { Side::Store }
@@ -39,9 +40,7 @@ pub struct Translated {
     /// A role that the annotation lacks. The goal was widened to do without it, so it can still be
     /// shown unreachable, but reaching it shows nothing.
     pub lacking: Option<&'static str>,
-    /// What must be reachable for "unreachable" to mean anything: a description, the key of the
-    /// role concerned, and the goal.
-    pub covers: Vec<(String, String, NodeId)>,
+    pub needs: Vec<Need>,
     /// The positions in the cast of the pair's older and younger instruction.
     pub pair: (usize, usize),
 }
@@ -62,7 +61,7 @@ struct Translation<'a, 'b> {
     members: Vec<Member>,
     older: usize,
     lacking: Option<&'static str>,
-    covers: Vec<(String, String, NodeId)>,
+    needs: Vec<Need>,
 }
 
 impl Tracker {
@@ -75,7 +74,7 @@ impl Tracker {
         goal: &Goal,
     ) -> std::result::Result<Translated, String> {
         let (members, older) = (self.cast.members.clone(), usize::from(from_stale_store(goal)));
-        Translation { tracker: self, binder, pair, goal, members, older, lacking: None, covers: Vec::new() }
+        Translation { tracker: self, binder, pair, goal, members, older, lacking: None, needs: Vec::new() }
             .run()
     }
 
@@ -125,19 +124,8 @@ impl Translation<'_, '_> {
         self.members[if who == Who::Older { self.older } else { self.members.len() - 1 }].clone()
     }
 
-    fn cover(
-        &mut self,
-        what: impl Into<String>,
-        role: impl Into<String>,
-        all_of: impl IntoIterator<Item = NodeId>,
-    ) {
-        let goal = self.graph().all(all_of);
-        self.covers.push((what.into(), role.into(), goal));
-    }
-
     fn run(mut self) -> std::result::Result<Translated, String> {
-        let completes = self.completes();
-        let mut conditions = self.identities(completes)?;
+        let mut conditions = self.identities()?;
         let mut sequence = self.sequence();
         let (older, younger) = (self.member(Who::Older), self.member(Who::Younger));
         if self.goal.complete {
@@ -164,83 +152,36 @@ impl Translation<'_, '_> {
         Ok(Translated {
             reached,
             lacking: self.lacking,
-            covers: self.covers,
+            needs: self.needs,
             pair: (self.older, self.members.len() - 1),
         })
     }
 
-    /// Whether all members have committed and the pair has performed. Also covers their roles.
-    fn completes(&mut self) -> NodeId {
-        let mut done = Vec::new();
-        for member in self.members.clone() {
-            let (key, noun) = (member.side.key(), if member.side == Side::Load { "load" } else { "store" });
-            done.push(self.by_now(member.commits));
-            self.cover(
-                format!("a {noun} is squashed"),
-                format!("{key}.squashed"),
-                [member.in_flight, member.entry.squashed],
-            );
-            if member.side == Side::Load {
-                self.cover("a load reads the cache", format!("{key}.executed"), [member.accesses]);
-            }
-        }
-        let mut shared = Vec::new();
-        for who in [Who::Older, Who::Younger] {
-            let member = self.member(who);
-            let performs = self.visible(&member);
-            done.push(self.by_now(performs));
-            if self.pair.same_address {
-                let touches = touches(self.binder, &member.entry, self.tracker.cast.address);
-                let there = self.graph().and(member.performs, touches);
-                shared.push(self.by_now(there));
-            }
-        }
-        let completes = self.graph().all(done);
-        let role = format!("{}.commits", self.member(Who::Younger).side.key());
-        let what = if self.pair.same_address {
-            "instructions perform at one address and commit"
-        } else {
-            "instructions perform and commit"
-        };
-        self.cover(what, role, shared.into_iter().chain([completes]));
-        completes
-    }
-
     /// That each member is the kind of instruction that the pair speaks of.
-    fn identities(&mut self, completes: NodeId) -> std::result::Result<Vec<NodeId>, String> {
-        let kind = |member: &Member, name: &str| {
-            let role = format!("{}.kinds.{name}", member.side.key());
-            let found = member.entry.kinds.iter().find(|(kind, _)| *kind == name);
-            found.map(|&(_, node)| (role.clone(), node)).ok_or(role)
-        };
-        let mut wanted = Vec::new();
-        let pair = [(Who::Older, self.pair.older), (Who::Younger, self.pair.younger)];
-        for (who, Instruction { kind: own, acquire, release }) in pair.into_iter().take(self.members.len()) {
-            let member = self.member(who);
-            let (role, is_kind) = kind(&member, own.id())?;
-            let annotations =
-                [member.entry.acquire.filter(|_| acquire), member.entry.release.filter(|_| release)];
-            let is = self.graph().all(annotations.into_iter().flatten().chain([is_kind]));
-            wanted.push((member, format!("an instruction of kind `{}` commits", own.id()), role, is));
+    fn identities(&mut self) -> std::result::Result<Vec<NodeId>, String> {
+        let last = self.members.len() - 1;
+        let fenced = last == 2 && self.older == 0;
+        let mut wanted = vec![(self.older, Identity::Access(self.pair.older))];
+        wanted.extend(fenced.then(|| (1, Identity::Fence(self.pair.fence.clone()))));
+        wanted.extend((last > 0).then_some((last, Identity::Access(self.pair.younger))));
+        let mut identities = Vec::new();
+        for (position, identity) in wanted {
+            let member = &self.members[position];
+            identities.push(
+                self.tracker
+                    .is(self.binder.graph(), member, &identity)
+                    .ok_or_else(|| identity.key(member.side))?,
+            );
+            self.needs.extend((member.side == Side::Load).then_some(Need::Reads));
+            self.needs.extend([Need::Squashed(member.side), Need::Finishes(member.side, identity)]);
         }
-        if !self.pair.fence.is_empty() && self.members.len() == 3 && self.older == 0 {
-            let fence = self.members[1].clone();
-            let (role, mut is) = kind(&fence, "fence")?;
-            if let Some(orders) = fence.entry.orders {
-                let index = |access| usize::from(access == Access::Write);
-                let sets = self.pair.fence.iter().map(|&(before, after)| orders[index(before)][index(after)]);
-                let orders = self.binder.graph().any(sets);
-                is = self.graph().and(is, orders);
-            }
-            wanted.push((fence, "a fence commits between two instructions".to_string(), role, is));
-        }
-        let identities = wanted.into_iter().map(|(member, what, role, is)| {
-            let shown = self.graph().all([member.in_flight, member.entry.valid, is]);
-            let shown = self.by_now(shown);
-            self.cover(what, role, [completes, shown]);
-            shown
-        });
-        Ok(identities.collect())
+        let same_address = self.pair.same_address;
+        self.needs.extend((last > 0).then_some(Need::Together {
+            pair: (self.older, last),
+            same_address,
+            fenced,
+        }));
+        Ok(identities)
     }
 
     fn sequence(&mut self) -> NodeId {
@@ -307,41 +248,15 @@ impl Translation<'_, '_> {
     }
 
     fn observe(&mut self, who: Who, event: Event) -> Option<NodeId> {
-        let role = match event {
-            Event::Invalidation => "invalidation",
-            Event::Eviction => "eviction",
-            _ => "prefetch",
-        };
-        let (line, offset) = (self.line_of(who), self.binder.annotation.schema.line_bytes.ilog2());
-        let graph = self.binder.graph();
-        let ports = self.tracker.cast.events.iter().filter(|(own, _)| *own == event).map(|(_, port)| {
-            let on_line = port.addr.map(|addr| same_block(graph, addr, line, offset));
-            graph.all(on_line.into_iter().chain([port.when]))
-        });
-        let ports: Vec<NodeId> = ports.collect();
-        if ports.is_empty() {
-            self.lacking = Some(role);
+        let Some(happens) = self.tracker.happens(self.binder, event, self.line_of(who)) else {
+            self.lacking = Some(event_key(event));
             return None;
-        }
-        let happens = graph.any(ports);
+        };
         let member = self.member(who);
-        let touches = touches(self.binder, &member.entry, line);
-        let there = self.graph().and(member.performs, touches);
-        let performed = self.by_now(there);
-        self.cover(
-            format!("the `{role}` event meets the line of an instruction"),
-            format!("{role}.when"),
-            [happens, performed],
-        );
+        self.needs.push(Need::Meets(member.side, event));
         if self.members.iter().all(|member| member.side == Side::Load) && who == Who::Younger {
-            for (role, record) in [
-                ("load_queue.observed", member.entry.observed),
-                ("ld_xcpt_valid", self.tracker.cast.ld_xcpt_valid),
-            ] {
-                if let Some(record) = record {
-                    self.cover(format!("`{role}` is set"), role, [member.in_flight, record]);
-                }
-            }
+            self.needs.extend(member.entry.observed.map(|_| Need::Observed));
+            self.needs.extend(self.tracker.cast.ld_xcpt_valid.map(|_| Need::Fails));
         }
         Some(happens)
     }
@@ -386,13 +301,13 @@ impl Translation<'_, '_> {
         }
         let load = member.side == Side::Load;
         if load && member.entry.missed.is_some() && via == Via::Miss {
-            self.cover("a load misses", "load_queue.missed", [member.misses]);
+            self.needs.push(Need::Misses);
         }
         if load
             && !member.entry.forwarded.is_empty()
             && matches!(via, Via::Partner | Via::StaleStore | Via::Memory)
         {
-            self.cover("a store forwards to a load", "load_queue.forwarded.when", [member.forwards]);
+            self.needs.push(Need::Forwards);
         }
         let event = match via {
             // A forwarded value is no newer than any that a later load of the address can take.

@@ -1,6 +1,7 @@
 //! Turns goals over abstract events into logic that watches a design, and that into a problem for
 //! the prover. A monitor only reads the design; the annotation's assumptions alone restrict it.
 
+mod covers;
 mod environment;
 mod goals;
 mod pose;

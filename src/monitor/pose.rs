@@ -18,6 +18,8 @@ pub struct Posed {
     pub(super) blasted: Blasted,
     /// Where each of the problem's constraints comes from.
     pub grounds: Vec<Ground>,
+    /// The node behind each of the problem's words.
+    pub words: Vec<NodeId>,
     /// The constraints that a run must satisfy.
     pub required: Vec<NodeId>,
 }
@@ -64,13 +66,13 @@ impl Posed {
         let chosen = |id: &&NodeId| {
             graph.is_chosen(**id) || (graph.op(**id) == Op::Reg && graph.initial_value(**id).is_none())
         };
-        let words = blasted.cone.iter().filter(chosen);
-        problem.words = words.map(|&word| choice(word, &blasted, &sorts, watch)).collect();
+        let words: Vec<NodeId> = blasted.cone.iter().filter(chosen).copied().collect();
+        problem.words = words.iter().map(|&word| choice(word, &blasted, &sorts, watch)).collect();
         problem.circuit = std::mem::take(&mut blasted.circuit);
         let grounds = watch.premises.iter().map(|premise| premise.ground).collect();
         let required =
             watch.premises.iter().filter(|premise| !premise.redundant).map(|premise| premise.holds).collect();
-        Ok(Posed { problem, blasted, grounds, required })
+        Ok(Posed { problem, blasted, grounds, words, required })
     }
 
     pub fn lit(&self, goal: NodeId) -> Lit {

@@ -262,6 +262,18 @@ impl Tracker {
         graph.or(before, event)
     }
 
+    /// Whether `event` meets the line of `address`. `None` if the annotation lacks the event.
+    pub(super) fn happens(&self, binder: &mut Binder, event: Event, address: NodeId) -> Option<NodeId> {
+        let offset = binder.annotation.schema.line_bytes.ilog2();
+        let graph = binder.graph();
+        let ports = self.cast.events.iter().filter(|(own, _)| *own == event).map(|(_, port)| {
+            let on_line = port.addr.map(|addr| same_block(graph, addr, address, offset));
+            graph.all(on_line.into_iter().chain([port.when]))
+        });
+        let ports: Vec<NodeId> = ports.collect();
+        (!ports.is_empty()).then(|| graph.any(ports))
+    }
+
     /// Everything that proofs of `goals` may draw on. Call it once they are all built.
     pub fn watch(
         &self,

@@ -20,6 +20,6 @@ mod window;
 
 pub use problem::{Answer, Choice, Constraint, Parameter, Problem, Spare, Tier, Trace};
 pub use prover::{Knowledge, Prover};
-pub use search::Search;
+pub use search::{Effort, Search};
 pub use tidy::tidy;
 pub use window::Breadth;

@@ -9,7 +9,7 @@ use super::certify::{Checker, Refuted};
 use super::induct::{Frames, Induction, Outcome};
 use super::problem::{Answer, Certificate, Cube, Problem, Tier};
 use super::refine::{Followed, Refiner};
-use super::search::Search;
+use super::search::{Effort, Search};
 use super::step::Step;
 use super::window::Breadth;
 use crate::circuit::Lit;
@@ -17,7 +17,7 @@ use crate::stop::{Stop, Stopped};
 
 /// How many cycles longer than an abstract run a real one is looked for, and how hard.
 const DETOUR: usize = 2;
-const CONFLICTS: u32 = 1_000;
+const CONFLICTS: u32 = 3_000;
 
 /// What earlier proofs of a problem needed. It is only ever a hint: all of it is checked again.
 #[derive(Clone, Default)]
@@ -253,7 +253,7 @@ impl<'a> Prover<'a> {
                     if let Some(trace) = Search::new(self.problem, Breadth::Any).find(
                         &[attempt.goal],
                         attempt.searched,
-                        CONFLICTS,
+                        Effort { conflicts: CONFLICTS, thorough: true },
                         stop,
                     )? {
                         return Ok(Some(Answer::Reachable(trace)));

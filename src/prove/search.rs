@@ -1,74 +1,112 @@
 //! Bounded search for traces of the exact circuit. It finds bugs and witnesses, and never proves.
 //!
-//! So it may narrow the search as it likes. Every input is held at zero until a refutation blames
-//! it. Few ever move, and the search proper runs on a copy with the rest folded away.
+//! So it may narrow the search as it likes. Few inputs need ever move, and with the rest folded to
+//! zero a deep search takes milliseconds. Which must move is learnt from quick refutations, from
+//! other searches of the same design, and failing those from one trace in which all may.
 
 use super::problem::{Problem, Trace};
+use super::tidy::tidy;
 use super::window::{Breadth, Window};
 use crate::circuit::Lit;
 use crate::stop::{Stop, Stopped};
 
 /// Conflicts within which a refutation counts as obvious.
 const GLANCE: u32 = 20;
-/// Conflicts are about this many times cheaper in the folded copy.
-const FOLDED_SHARE: u32 = 8;
+
+#[derive(Clone, Copy)]
+pub struct Effort {
+    /// The most that one query may take.
+    pub conflicts: u32,
+    /// Whether to let every input move when few will not do. That is slow where there is no trace.
+    pub thorough: bool,
+}
 
 pub struct Search<'a> {
     problem: &'a Problem,
     breadth: Breadth,
     /// Every word is in it, under a switch.
     whole: Window<'a>,
-    /// For each of the problem's words, whether no trace so far has needed it to move.
-    held: Vec<bool>,
     folded: Option<(Vec<bool>, Window<'a>)>,
+    /// For each of the problem's words, whether no trace so far has needed it to move.
+    pub held: Vec<bool>,
+    /// Whether no trace of another problem has.
+    pub held_elsewhere: Vec<bool>,
 }
 
 impl<'a> Search<'a> {
     pub fn new(problem: &'a Problem, breadth: Breadth) -> Self {
         let whole = Window::new(problem, breadth, vec![false; problem.words.len()]);
-        Search { problem, breadth, whole, held: vec![true; problem.words.len()], folded: None }
+        let held = vec![true; problem.words.len()];
+        Search { problem, breadth, whole, folded: None, held_elsewhere: held.clone(), held }
     }
 
-    /// Looks for a run that meets one of `goals` in this cycle, counted from 0, and gives up after
-    /// about that many conflicts.
+    /// Looks for a run that meets one of `goals` by this cycle, counted from 0.
     pub fn find(
         &mut self,
         goals: &[Lit],
         cycle: usize,
-        conflicts: u32,
+        effort: Effort,
         stop: &Stop,
     ) -> Result<Option<Trace>, Stopped> {
         let started = std::time::Instant::now();
         let mut held = self.held.clone();
-        let mut glance = self.folded.is_none();
-        let found = loop {
-            if !glance {
-                let window = match &mut self.folded {
-                    Some((own, window)) if *own == held => window,
-                    other => {
-                        &mut other
-                            .insert((held.clone(), Window::new(self.problem, self.breadth, held.clone())))
-                            .1
-                    }
-                };
-                match window.solve(goals, cycle, &[], conflicts.saturating_mul(FOLDED_SHARE), stop)? {
-                    Some(true) => break Some(window.trace(cycle)),
-                    Some(false) => {}
-                    None => break None,
-                }
+        let mut found = if self.folded.is_some() {
+            self.solve_folded(goals, cycle, &held, effort, stop)?
+        } else {
+            Found::Nothing
+        };
+        if matches!(found, Found::Nothing) {
+            held.iter_mut().zip(&self.held_elsewhere).for_each(|(held, elsewhere)| *held &= elsewhere);
+            while self.whole.solve(goals, cycle, &held, GLANCE, stop)? == Some(false)
+                && self.whole.release_blamed(&mut held)
+            {}
+            found = self.solve_folded(goals, cycle, &held, effort, stop)?;
+        }
+        if matches!(found, Found::Nothing)
+            && effort.thorough
+            && self.whole.solve(goals, cycle, &[], effort.conflicts, stop)? == Some(true)
+        {
+            let trace = tidy(self.problem, goals, self.whole.trace(cycle));
+            for (held, word) in held.iter_mut().zip(&self.problem.words) {
+                *held &= !trace.cycles.iter().any(|set| word.leaves.iter().any(|leaf| set.contains(leaf)));
             }
-            match self.whole.solve(goals, cycle, &held, if glance { GLANCE } else { conflicts }, stop)? {
-                Some(true) => break Some(self.whole.trace(cycle)),
-                Some(false) if self.whole.release_blamed(&mut held) => glance = true,
-                None if glance => glance = false,
-                _ => break None,
+            found = Found::Trace(trace);
+        }
+        let moving = held.iter().filter(|held| !**held).count();
+        log::debug!(
+            "search at {cycle}: {}, {moving} words move, {:.2?}",
+            matches!(found, Found::Trace(_)),
+            started.elapsed()
+        );
+        let Found::Trace(trace) = found else { return Ok(None) };
+        self.held = held;
+        Ok(Some(trace))
+    }
+
+    fn solve_folded(
+        &mut self,
+        goals: &[Lit],
+        cycle: usize,
+        held: &[bool],
+        effort: Effort,
+        stop: &Stop,
+    ) -> Result<Found, Stopped> {
+        let window = match &mut self.folded {
+            Some((own, window)) if own == held => window,
+            other => {
+                &mut other.insert((held.to_vec(), Window::new(self.problem, self.breadth, held.to_vec()))).1
             }
         };
-        let moving = held.iter().filter(|held| !**held).count();
-        log::debug!("search at {cycle}: {}, {moving} words move, {:.2?}", found.is_some(), started.elapsed());
-        if found.is_some() {
-            self.held = held;
-        }
-        Ok(found)
+        Ok(match window.solve(goals, cycle, &[], effort.conflicts, stop)? {
+            Some(true) => Found::Trace(window.trace(cycle)),
+            Some(false) => Found::Nothing,
+            None => Found::GaveUp,
+        })
     }
+}
+
+enum Found {
+    Trace(Trace),
+    Nothing,
+    GaveUp,
 }

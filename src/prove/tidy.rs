@@ -12,8 +12,8 @@ enum Edit<'a> {
     Clear(usize, &'a [usize]),
 }
 
-/// For each `k`, whether the trace still meets `goal` with the first `k + 1` of up to 64 edits.
-fn survivors(problem: &Problem, goal: Lit, trace: &Trace, edits: &[Edit]) -> u64 {
+/// For each `k`, whether the trace still meets one of `goals` with the first `k + 1` of up to 64 edits.
+fn survivors(problem: &Problem, goals: &[Lit], trace: &Trace, edits: &[Edit]) -> u64 {
     let mut lanes = Lanes::new(&problem.circuit);
     let mut legal = u64::MAX;
     for (cycle, set) in trace.cycles.iter().enumerate() {
@@ -41,11 +41,11 @@ fn survivors(problem: &Problem, goal: Lit, trace: &Trace, edits: &[Edit]) -> u64
                 .for_each(|&leaf| lanes.set(leaf, false));
         }
     }
-    legal & lanes.lanes(goal)
+    legal & goals.iter().fold(0, |met, &goal| met | lanes.lanes(goal))
 }
 
-/// `trace` must meet `goal` in its last cycle.
-pub fn tidy(problem: &Problem, goal: Lit, mut trace: Trace) -> Trace {
+/// `trace` must meet one of `goals` in its last cycle.
+pub fn tidy(problem: &Problem, goals: &[Lit], mut trace: Trace) -> Trace {
     // Clearing one input often frees another, earlier or later.
     for _ in 0..2 {
         let mut edits = Vec::new();
@@ -64,7 +64,7 @@ pub fn tidy(problem: &Problem, goal: Lit, mut trace: Trace) -> Trace {
         while !rest.is_empty() {
             let batch = &rest[..rest.len().min(64)];
             let accepted =
-                batch.len().min(64 - survivors(problem, goal, &trace, batch).leading_zeros() as usize);
+                batch.len().min(64 - survivors(problem, goals, &trace, batch).leading_zeros() as usize);
             for &edit in &batch[..accepted] {
                 match edit {
                     Edit::Skip(cycle) => drop(trace.cycles.remove(cycle)),
