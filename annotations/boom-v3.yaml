@@ -223,6 +223,12 @@ assume:
       && all(v, v < w && dispatches_load(v) ->
       follows(io_core_dis_uops_{v}_bits_rob_idx, io_core_dis_uops_{v}_bits_br_mask, w))
 
+  - name: loads-follow-stores-branches
+    why: a new load is behind all the branches of every store before it
+    holds: >-
+      dispatches_load(w) -> (stq_{s}_valid -> within(unresolved(stq_{s}_bits_uop_br_mask), io_core_dis_uops_{w}_bits_br_mask))
+      && all(v, v < w && dispatches_store(v) -> within(io_core_dis_uops_{v}_bits_br_mask, io_core_dis_uops_{w}_bits_br_mask))
+
   - name: rob-head-follows-commit
     why: the head of the ROB does not pass a load that has not committed
     holds: >-
@@ -334,12 +340,19 @@ invariants:
   - name: store-life-cycle
     holds: >-
       (stq_{s}_bits_addr_valid -> stq_{s}_valid && store_issued(s))
-      && (stq_{s}_valid -> live_store_mask[s])
+      && stq_{s}_valid == live_store_mask[s]
       && (stq_{s}_valid && stq_{s}_bits_committed && !stq_{s}_bits_uop_is_fence -> translated(s) && $past(translated(s)))
+  - name: loads-depend-on-live-stores
+    holds: >-
+      ldq_{i}_valid && ldq_{i}_bits_st_dep_mask[s] ->
+      stq_{s}_valid && within(stq_{s}_bits_uop_br_mask, ldq_{i}_bits_uop_br_mask)
+  - name: forwarding-is-recorded
+    holds: >-
+      ldq_{i}_valid -> ldq_{i}_bits_uop_stq_idx == ldq_{i}_bits_youngest_stq_idx
+      && (ldq_{i}_bits_forward_std_val -> load_done(i) && !ldq_{i}_bits_executed)
 
 hints:
   - older(s, t, ldq_{i}_bits_youngest_stq_idx)
-  - older(s, t, ldq_{i}_bits_uop_stq_idx)
 
 known:
   - name: refill-after-release

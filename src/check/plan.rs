@@ -21,6 +21,8 @@ pub(super) struct Group {
     pub claims: Vec<NodeId>,
     /// Expected to be reachable, and needed for a verdict.
     pub covers: Vec<NodeId>,
+    /// Goals that a search may meet one after another, each list ending in a cover.
+    pub routes: Vec<Vec<NodeId>>,
     /// Only shown to the user.
     pub questions: Vec<NodeId>,
     /// The goals whose runs are violations, and so are worth tidying.
@@ -29,7 +31,7 @@ pub(super) struct Group {
 
 impl Group {
     pub fn goals(&self) -> Vec<NodeId> {
-        [&self.claims[..], &self.covers, &self.questions].concat()
+        [&self.claims[..], &self.covers, &self.questions, &self.routes.concat()].concat()
     }
 }
 
@@ -286,7 +288,11 @@ impl Planner<'_> {
             let sides = need.alone().filter(followed).map_or(sides.clone(), |side| vec![side]);
             self.track(&sides)?;
             let (group, tracker) = self.trackers.get_mut(&sides).expect("just made");
-            let (goal, (what, role)) = (tracker.cover(&mut self.binder, need), need.describe());
+            let (route, (what, role)) = (tracker.cover(&mut self.binder, need), need.describe());
+            let goal = route[route.len() - 1];
+            if route.len() > 1 && !self.groups[*group].routes.contains(&route) {
+                self.groups[*group].routes.push(route);
+            }
             add(&mut self.groups[*group].covers, goal);
             covers.push(Cover { what, role, goal });
         }

@@ -134,8 +134,10 @@ impl Queue<'_> {
 
 fn report_progress(board: &Board, options: &Options) {
     if let Some(progress) = options.progress {
-        let goals: Vec<_> =
-            board.plan.groups[board.plan.invariants..].iter().flat_map(|group| group.goals()).collect();
+        let goals: Vec<_> = board.plan.groups[board.plan.invariants..]
+            .iter()
+            .flat_map(|group| [&group.claims[..], &group.covers].concat())
+            .collect();
         progress(goals.len() - board.undecided(&goals).len(), goals.len());
     }
 }

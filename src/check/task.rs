@@ -16,7 +16,7 @@ const CONFLICTS: u32 = 15_000;
 const DOUBTFUL_SHARE: u32 = 5;
 /// The first depth that is searched after reset, and how much a third instruction adds to it.
 const FIRST_DEPTH: usize = 11;
-const THIRD_MEMBER: usize = 6;
+const THIRD_MEMBER: usize = 4;
 /// The step to the next depth, and how many depths there are at first.
 const STRIDE: usize = 5;
 const DEPTHS: usize = 3;
@@ -99,8 +99,12 @@ impl Worker<'_, '_> {
             self.board.plan.environment.reset_cycles + FIRST_DEPTH + usize::from(third) * THIRD_MEMBER;
         let hard = Effort { conflicts: CONFLICTS << round.min(16), thorough: true };
         let doubtful = Effort { conflicts: hard.conflicts / DOUBTFUL_SHARE, thorough: round > 0 };
+        for route in group.routes.iter().filter(|route| needed.contains(&route[route.len() - 1])) {
+            self.travel(route, hard, stop)?;
+        }
+        let from_reset = Trace::default();
         for breadth in [Breadth::Usual, Breadth::Any] {
-            let mut search = Search::new(&self.posed.problem, breadth);
+            let mut search = Search::new(&self.posed.problem, breadth, &from_reset);
             for cycle in (first..).step_by(STRIDE).take(DEPTHS + round as usize) {
                 self.exhaust(&mut search, needed, cycle, hard, stop)?;
                 if cycle == first || self.board.undecided(needed).is_empty() {
@@ -115,6 +119,45 @@ impl Worker<'_, '_> {
         Ok(())
     }
 
+    /// Reaches the goals of a route in turn, each by a short search from the last.
+    fn travel(&mut self, route: &[NodeId], effort: Effort, stop: &Stop) -> std::result::Result<(), Stopped> {
+        let (problem, mut so_far) = (&self.posed.problem, Trace::default());
+        for &goal in route.iter().filter(|_| self.board.decision(route[route.len() - 1]).is_none()) {
+            let cycle = so_far.cycles.len().max(self.board.plan.environment.reset_cycles) + FIRST_DEPTH;
+            let found =
+                self.find(&mut Search::new(problem, Breadth::Usual, &so_far), &[goal], cycle, effort, stop)?;
+            let Some(trace) = found else { return Ok(()) };
+            so_far = tidy(problem, &[self.posed.lit(goal)], trace);
+        }
+        if !so_far.cycles.is_empty() {
+            self.publish(&so_far);
+        }
+        Ok(())
+    }
+
+    /// One search, sharing with the other threads which inputs must move.
+    fn find(
+        &self,
+        search: &mut Search,
+        goals: &[NodeId],
+        cycle: usize,
+        effort: Effort,
+        stop: &Stop,
+    ) -> std::result::Result<Option<Trace>, Stopped> {
+        let moving = lock(&self.board.moving).clone();
+        search.held_elsewhere = self.posed.words.iter().map(|word| !moving.contains(word)).collect();
+        let found = search.find(
+            &goals.iter().map(|&goal| self.posed.lit(goal)).collect::<Vec<_>>(),
+            cycle,
+            effort,
+            stop,
+        )?;
+        lock(&self.board.moving).extend(
+            self.posed.words.iter().zip(&search.held).filter(|(_, held)| !**held).map(|(word, _)| word),
+        );
+        Ok(found)
+    }
+
     /// Finds runs of one length until none meets another of `goals`.
     fn exhaust(
         &mut self,
@@ -125,18 +168,12 @@ impl Worker<'_, '_> {
         stop: &Stop,
     ) -> std::result::Result<(), Stopped> {
         loop {
-            let moving = lock(&self.board.moving).clone();
-            search.held_elsewhere = self.posed.words.iter().map(|word| !moving.contains(word)).collect();
-            let lits: Vec<_> =
-                self.board.undecided(goals).into_iter().map(|goal| self.posed.lit(goal)).collect();
-            if lits.is_empty()
-                || !search.find(&lits, cycle, effort, stop)?.is_some_and(|trace| self.publish(&trace))
+            let open = self.board.undecided(goals);
+            if open.is_empty()
+                || !self.find(search, &open, cycle, effort, stop)?.is_some_and(|trace| self.publish(&trace))
             {
                 return Ok(());
             }
-            lock(&self.board.moving).extend(
-                self.posed.words.iter().zip(&search.held).filter(|(_, held)| !**held).map(|(word, _)| word),
-            );
         }
     }
 

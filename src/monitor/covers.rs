@@ -122,8 +122,8 @@ impl Tracker {
         Some(self.by_now(graph, shown))
     }
 
-    /// The goal that meets a need. One that concerns a single instruction takes the last member.
-    pub fn cover(&mut self, binder: &mut Binder, need: &Need) -> NodeId {
+    /// The goal that meets a need, after others that a search may pass on its way there. A need that concerns a single instruction takes the last member.
+    pub fn cover(&mut self, binder: &mut Binder, need: &Need) -> Vec<NodeId> {
         let members = self.cast.members.clone();
         let last = &members[members.len() - 1];
         let performed_there = |this: &mut Self, binder: &mut Binder, member: &Member| {
@@ -131,25 +131,29 @@ impl Tracker {
             let there = binder.graph().and(member.performs, touches);
             this.by_now(binder.graph(), there)
         };
-        let mut parts: Vec<NodeId> = Vec::new();
+        let (mut parts, mut route): (Vec<NodeId>, Vec<NodeId>) = Default::default();
         match need {
             Need::Together { pair, same_address, fenced } => {
-                parts.extend(members.iter().map(|member| self.by_now(binder.graph(), member.commits)));
-                for member in [&members[pair.0], &members[pair.1]] {
-                    parts.push(if *same_address {
-                        performed_there(self, binder, member)
-                    } else {
-                        self.by_now(binder.graph(), member.performs)
-                    });
-                }
                 let any = [Access::Read, Access::Write]
                     .into_iter()
                     .flat_map(|before| [(before, Access::Read), (before, Access::Write)]);
-                parts.extend(
-                    fenced
-                        .then(|| self.is(binder.graph(), &members[1], &Identity::Fence(any.collect())))
-                        .flatten(),
-                );
+                let fence = Identity::Fence(any.collect());
+                for (position, member) in members.iter().enumerate() {
+                    if position > 0 && !member.entry.dispatched.is_empty() {
+                        let graph = binder.graph();
+                        let done = graph.all(parts.iter().copied());
+                        let goes_on = graph.any([member.enters, member.tracked, self.cast.forgets]);
+                        route.push(graph.unless(done, goes_on));
+                    }
+                    parts.push(self.by_now(binder.graph(), member.commits));
+                    parts.extend(if *fenced && position == 1 {
+                        self.is(binder.graph(), member, &fence)
+                    } else if *same_address && [pair.0, pair.1].contains(&position) {
+                        Some(performed_there(self, binder, member))
+                    } else {
+                        Some(self.by_now(binder.graph(), member.performs))
+                    });
+                }
             }
             Need::Finishes(_, identity) => {
                 let graph = binder.graph();
@@ -173,6 +177,7 @@ impl Tracker {
                 parts.extend(self.happens(binder, *event, self.cast.address));
             }
         }
-        binder.graph().all(parts)
+        route.push(binder.graph().all(parts));
+        route
     }
 }

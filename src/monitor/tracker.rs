@@ -21,6 +21,7 @@ pub struct Member {
     pub entry: Entry,
     /// Tracking starts.
     pub enters: NodeId,
+    pub tracked: NodeId,
     /// It is tracked and has not committed.
     pub in_flight: NodeId,
     /// As `in_flight` for a load. A store lasts until its entry is given to another.
@@ -151,6 +152,7 @@ impl Tracker {
                 number,
                 entry,
                 enters,
+                tracked,
                 in_flight,
                 live,
                 accesses,

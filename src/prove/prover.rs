@@ -7,7 +7,7 @@ use super::abstraction::{Abstraction, Detail};
 use super::cases::Cases;
 use super::certify::{Checker, Refuted};
 use super::induct::{Frames, Induction, Outcome};
-use super::problem::{Answer, Certificate, Cube, Problem, Tier};
+use super::problem::{Answer, Certificate, Cube, Problem, Tier, Trace};
 use super::refine::{Followed, Refiner};
 use super::search::{Effort, Search};
 use super::step::Step;
@@ -250,7 +250,7 @@ impl<'a> Prover<'a> {
                 // When only single bits stand in its way, a real run is probably near.
                 if tier >= Tier::Unlikely && self.cases.len() > 1 && path.len() > attempt.searched {
                     attempt.searched = path.len() + DETOUR;
-                    if let Some(trace) = Search::new(self.problem, Breadth::Any).find(
+                    if let Some(trace) = Search::new(self.problem, Breadth::Any, &Trace::default()).find(
                         &[attempt.goal],
                         attempt.searched,
                         Effort { conflicts: CONFLICTS, thorough: true },

@@ -67,7 +67,7 @@ impl<'a> Refiner<'a> {
         Refiner {
             problem,
             unrolling,
-            solver: if std::env::var("RL").is_ok() { Solver::light(stop) } else { Solver::heavy(stop) },
+            solver: Solver::heavy(stop),
             now,
             next,
             latches,

@@ -24,6 +24,7 @@ pub struct Effort {
 pub struct Search<'a> {
     problem: &'a Problem,
     breadth: Breadth,
+    prefix: &'a Trace,
     /// Every word is in it, under a switch.
     whole: Window<'a>,
     folded: Option<(Vec<bool>, Window<'a>)>,
@@ -34,10 +35,11 @@ pub struct Search<'a> {
 }
 
 impl<'a> Search<'a> {
-    pub fn new(problem: &'a Problem, breadth: Breadth) -> Self {
-        let whole = Window::new(problem, breadth, vec![false; problem.words.len()]);
+    /// Every trace will begin with the inputs of `prefix`.
+    pub fn new(problem: &'a Problem, breadth: Breadth, prefix: &'a Trace) -> Self {
+        let whole = Window::new(problem, breadth, prefix, vec![false; problem.words.len()]);
         let held = vec![true; problem.words.len()];
-        Search { problem, breadth, whole, folded: None, held_elsewhere: held.clone(), held }
+        Search { problem, breadth, prefix, whole, folded: None, held_elsewhere: held.clone(), held }
     }
 
     /// Looks for a run that meets one of `goals` by this cycle, counted from 0.
@@ -94,7 +96,12 @@ impl<'a> Search<'a> {
         let window = match &mut self.folded {
             Some((own, window)) if own == held => window,
             other => {
-                &mut other.insert((held.to_vec(), Window::new(self.problem, self.breadth, held.to_vec()))).1
+                &mut other
+                    .insert((
+                        held.to_vec(),
+                        Window::new(self.problem, self.breadth, self.prefix, held.to_vec()),
+                    ))
+                    .1
             }
         };
         Ok(match window.solve(goals, cycle, &[], effort.conflicts, stop)? {

@@ -18,6 +18,8 @@ pub enum Breadth {
 pub struct Window<'a> {
     problem: &'a Problem,
     breadth: Breadth,
+    /// The inputs of the first cycles.
+    prefix: &'a Trace,
     /// For each of the problem's words, whether it is a constant here.
     folded: Vec<bool>,
     parameters: FxHashMap<usize, Parameter>,
@@ -33,12 +35,13 @@ pub struct Window<'a> {
 }
 
 impl<'a> Window<'a> {
-    pub fn new(problem: &'a Problem, breadth: Breadth, folded: Vec<bool>) -> Self {
+    pub fn new(problem: &'a Problem, breadth: Breadth, prefix: &'a Trace, folded: Vec<bool>) -> Self {
         let aig = &problem.circuit.aig;
         let mut unrolling = Unrolling::new(&problem.circuit, FxHashSet::default());
         Window {
             problem,
             breadth,
+            prefix,
             folded,
             parameters: problem
                 .parameters
@@ -89,6 +92,10 @@ impl<'a> Window<'a> {
         presets.extend(
             self.unused().flat_map(|spare| &spare.nodes).map(|&(node, value)| (node, Lit::constant(value))),
         );
+        if let Some(set) = self.prefix.cycles.get(cycle) {
+            let inputs = self.leaves.iter().filter(|&&leaf| self.problem.circuit.latch(leaf).is_none());
+            presets.extend(inputs.map(|&leaf| (leaf, Lit::constant(set.contains(&leaf)))));
+        }
         presets
     }
 
