@@ -111,7 +111,6 @@ impl Plan {
                 name: invariant.name.clone(),
                 watch,
                 claims: vec![fails],
-                shown: vec![fails],
                 ..Group::default()
             });
         }

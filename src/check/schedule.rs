@@ -11,7 +11,7 @@ use crate::diagnostic::{Diagnostic, Result};
 use crate::monitor::Ground;
 use crate::stop::{Signal, Stop};
 
-const FIRST_SLICE: Duration = Duration::from_secs(60);
+const FIRST_SLICE: Duration = Duration::from_secs(40);
 
 /// Told how many goals are decided, and how many there are.
 pub type Progress<'a> = &'a (dyn Fn(usize, usize) + Sync);
@@ -37,16 +37,13 @@ pub(super) fn run<'a>(board: &'a Board<'a>, options: &Options) -> Result<()> {
     loop {
         let over = Signal::default();
         let stop = options.stop.on(&over);
-        let groups = std::env::var("G").map_or(board.plan.invariants..board.plan.groups.len(), |g| {
-            g.parse().unwrap()..g.parse::<usize>().unwrap() + 1
-        });
+        let groups = board.plan.invariants..board.plan.groups.len();
         // What a search learns about one instruction speeds up those about several.
         let mut order: Vec<usize> = groups.clone().collect();
         order.sort_by_key(|&group| board.plan.groups[group].cast.as_ref().map(|cast| cast.members.len()));
         let tasks = order
             .into_iter()
             .flat_map(|group| [Task::new(group, Job::Witness), Task::new(group, Job::Prove)]);
-        let tasks = tasks.filter(|t| std::env::var("JOB").map_or(true, |j| j == format!("{:?}", t.job)));
         let mut queue = Queue { waiting: tasks.collect(), ..Queue::default() };
         queue.demanded.extend(groups.clone());
         queue.started.extend(groups);

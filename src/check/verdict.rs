@@ -206,33 +206,6 @@ impl Reader<'_> {
             if let Standing::Reached(stimulus) =
                 self.board.standing(self.board.plan.groups[position].claims[0])
             {
-                if std::env::var("G").is_ok() {
-                    let d = self.board.design;
-                    let pat = std::env::var("SIG").unwrap_or_default();
-                    let mut v: Vec<_> = d
-                        .signals
-                        .iter()
-                        .filter(|(n, _)| {
-                            !n.starts_with('_') && !n.contains('.') && pat.split(',').any(|p| n.contains(p))
-                        })
-                        .collect();
-                    v.sort_by_key(|x| x.0);
-                    stimulus.play(&d.graph, v.iter().map(|x| x.1.node), |c, s| {
-                        eprintln!(
-                            "{c}: {}",
-                            v.iter()
-                                .filter(|x| s.value(x.1.node).bits() > 0)
-                                .map(|x| format!(
-                                    "{}={:x}",
-                                    x.0.replace("_bits", "").replace("io_", "").replace("core_", ""),
-                                    s.value(x.1.node)
-                                ))
-                                .collect::<Vec<_>>()
-                                .join(" ")
-                                .replace("=1 ", " ")
-                        )
-                    });
-                }
                 let message = format!(
                     "the invariant `{}` fails in cycle {}, so no proof uses it",
                     invariant.name,

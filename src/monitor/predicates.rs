@@ -123,8 +123,7 @@ impl Proposer<'_> {
                     let chosen = self.aig.equal(entry, &number(n, entry.len()));
                     self.aig.mux(chosen, bits[n as usize], others)
                 });
-                let tier = if word.owner == Owner::Design { Tier::Plausible } else { Tier::Likely };
-                self.proposed.push((own, tier, format!("{name}[#{position}]")));
+                self.proposed.push((own, Tier::Likely, format!("{name}[#{position}]")));
             }
             if !count.is_power_of_two()
                 && bits.len() == entry.len()

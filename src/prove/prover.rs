@@ -19,6 +19,9 @@ use crate::stop::{Stop, Stopped};
 const DETOUR: usize = 2;
 const CONFLICTS: u32 = 3_000;
 
+/// Refinements that add no frame before less likely details are let in.
+const PATIENCE: usize = 6;
+
 /// What earlier proofs of a problem needed. It is only ever a hint: all of it is checked again.
 #[derive(Clone, Default)]
 pub struct Knowledge {
@@ -45,6 +48,8 @@ struct Attempt {
     refuted: BTreeSet<Cube>,
     /// The last cycle in which bounded search has looked.
     searched: usize,
+    /// A number of frames, and how many refinements have left it so.
+    stalled: (usize, usize),
 }
 
 /// Decides the goals of one problem in turn. Each starts from the lemmas of those before it.
@@ -102,6 +107,7 @@ impl<'a> Prover<'a> {
                     hints,
                     lift: true,
                     searched: 0,
+                    stalled: (0, 0),
                     refuted: BTreeSet::new(),
                 }
             }
@@ -132,24 +138,6 @@ impl<'a> Prover<'a> {
             attempt.frames.inductive.len(),
             started.elapsed()
         );
-        if std::env::var("DUMP").is_ok() && outcome.is_err() {
-            for (k, l) in attempt.frames.levels.iter().enumerate().rev().take(3) {
-                for c in l {
-                    log::debug!(
-                        "{k}: {}",
-                        c.iter()
-                            .map(|l| format!(
-                                "{}{}@{}",
-                                if l.inverted() { "!" } else { "" },
-                                self.problem.describe(Detail::Predicate(l.node())),
-                                l.node() % 100
-                            ))
-                            .collect::<Vec<_>>()
-                            .join(" ")
-                    );
-                }
-            }
-        }
         match outcome? {
             Outcome::Worn => Ok(None),
             Outcome::Invariant(lemmas) => self.certify(attempt, lemmas, stop),
@@ -167,22 +155,6 @@ impl<'a> Prover<'a> {
         let claim = Certificate { lemmas, constraints: attempt.abstraction.constraints().collect() };
         let checked = self.checker.check(&claim, attempt.goal, stop)?;
         log::debug!("check of {} lemmas: {}, {:.2?}", claim.lemmas.len(), checked.is_ok(), started.elapsed());
-        if std::env::var("DUMP").is_ok() {
-            for c in &claim.lemmas {
-                log::debug!(
-                    "0: {}",
-                    c.iter()
-                        .map(|l| format!(
-                            "{}{}@{}",
-                            if l.inverted() { "!" } else { "" },
-                            self.problem.describe(Detail::Predicate(l.node())),
-                            l.node() % 100
-                        ))
-                        .collect::<Vec<_>>()
-                        .join(" ")
-                );
-            }
-        }
         match checked {
             Ok(certificate) => {
                 let predicates = certificate.lemmas.iter().flatten().map(|lit| Detail::Predicate(lit.node()));
@@ -217,6 +189,10 @@ impl<'a> Prover<'a> {
         stop: &Stop,
     ) -> Result<Option<Answer>, Stopped> {
         let started = Instant::now();
+        // There are always likely details to add. When they stop pushing runs deeper, they are not the reason.
+        let depth = attempt.frames.levels.len();
+        attempt.stalled = (depth, if attempt.stalled.0 == depth { attempt.stalled.1 + 1 } else { 0 });
+        self.refiner.least_tier = if attempt.stalled.1 >= PATIENCE { Tier::Plausible } else { Tier::Likely };
         // The path may belong to any case. In the wrong one, it is blocked for no reason or a poor one.
         let mut best = Followed::Blocked(Vec::new(), Tier::Last);
         for case in self.cases.newest_first() {

@@ -37,6 +37,8 @@ pub struct Refiner<'a> {
     /// The constraints that a step has been seen to break.
     enforced: Vec<usize>,
     supports: FxHashMap<usize, Vec<usize>>,
+    /// Obstacles are explained up to this tier even if a likelier detail explains another.
+    pub least_tier: Tier,
     /// Values of the parameters. The loose ones keep what last worked.
     parameters: Vec<bool>,
 }
@@ -74,6 +76,7 @@ impl<'a> Refiner<'a> {
             inputs,
             joins: FxHashMap::default(),
             enforced: Vec::new(),
+            least_tier: Tier::Likely,
             supports: FxHashMap::default(),
             parameters: problem.parameters.iter().map(|parameter| parameter.typical).collect(),
         }
@@ -102,13 +105,13 @@ impl<'a> Refiner<'a> {
                 None => restarts += 1,
             }
         };
+        let mut details = Vec::new();
         for tier in [Tier::Likely, Tier::Plausible, Tier::Unlikely, Tier::Last] {
-            let mut details = Vec::new();
             for obstacle in &obstacles {
                 let more = self.explain(obstacle, abstraction, &details, tier)?;
                 details.extend(more);
             }
-            if !details.is_empty() {
+            if !details.is_empty() && tier >= self.least_tier {
                 return Ok(Followed::Blocked(details, tier));
             }
         }
