@@ -40,6 +40,14 @@ pub struct Atom {
     pub name: String,
 }
 
+/// What an expression of the annotation came to, the first time that it was bound.
+pub struct Resolved {
+    pub path: String,
+    pub width: u32,
+    /// The design's signals that it names, as they are spelt, without their indices.
+    pub signals: Vec<String>,
+}
+
 struct Definition<'a> {
     path: String,
     parameters: Vec<String>,
@@ -65,6 +73,11 @@ pub struct Binder<'a> {
     /// The registers that count the cycles of reset.
     pub reset_counter: Vec<NodeId>,
     pub atoms: Vec<Atom>,
+    pub resolved: Vec<Resolved>,
+    /// A hint is being bound. A predicate may read only registers, so names then skip an asynchronous reset.
+    pub hinting: bool,
+    /// The signals named since the last binding began, if that is its first.
+    pub(super) named: Option<Vec<String>>,
     /// Whether the variables in scope are tracked entries, whose atoms are worth recording.
     pub(super) tracking: bool,
     pub(super) ranges: Vec<(String, u32)>,
@@ -106,6 +119,9 @@ impl<'a> Binder<'a> {
             running,
             reset_counter,
             atoms: Vec::new(),
+            resolved: Vec::new(),
+            named: None,
+            hinting: false,
             tracking: true,
             ranges: Vec::new(),
             definitions: FxHashMap::default(),
@@ -155,7 +171,15 @@ impl<'a> Binder<'a> {
     /// Evaluates the expression at `path`, pointing there if it fails.
     pub(super) fn bind(&mut self, path: &str, expression: &Expression, scope: &Scope) -> Result<NodeId> {
         self.work = 0;
-        self.value(expression, scope).map_err(|problem| self.locate(path, problem))
+        self.named = self.resolved.iter().all(|known| known.path != path).then(Vec::new);
+        let node = self.value(expression, scope).map_err(|problem| self.locate(path, problem))?;
+        let width = self.design.graph.width(node);
+        self.resolved.extend(self.named.take().map(|signals| Resolved {
+            path: path.to_string(),
+            width,
+            signals,
+        }));
+        Ok(node)
     }
 
     pub(super) fn locate(&self, path: &str, problem: Problem) -> Diagnostic {
@@ -525,9 +549,14 @@ impl<'a> Binder<'a> {
         // A register breaks a cycle of definitions, so only its depth carries over.
         let depth = self.calls.len();
         let callers = std::mem::replace(&mut self.calls, vec![String::new(); depth]);
+        // The register outlives the hint that may have been first to name it.
+        let hinting = std::mem::take(&mut self.hinting);
         let next = self.expand("", definition, &key.1, Some(width));
+        self.hinting = hinting;
         self.calls = callers;
-        let next = next.inspect_err(|_| drop(self.states.remove(&key)))?;
+        let next = next.inspect_err(|_| {
+            self.states.remove(&key);
+        })?;
         self.update(register, next);
         Ok(register)
     }

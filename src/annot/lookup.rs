@@ -61,8 +61,13 @@ impl Binder<'_> {
         let spell = |part: &Part| match part {
             Part::Text(text) => text.to_string(),
             Part::Field(field) => format!(".{field}"),
-            _ => "{}".to_string(),
+            Part::Pattern(_) => "{}".to_string(),
+            _ => "[]".to_string(),
         };
+        if let Some(named) = &mut self.named {
+            let name = parts.iter().map(spell).collect();
+            named.extend((!named.contains(&name)).then_some(name));
+        }
         Ok(if indexed { self.note(node, || parts.iter().map(spell).collect()) } else { node })
     }
 
@@ -72,7 +77,11 @@ impl Binder<'_> {
             && let Some(signal) = self.design.signals.get(&path)
         {
             let (node, shape) = (signal.node, signal.shape.clone());
-            let node = self.constant_behind(node);
+            let register = self
+                .design
+                .register_behind(node)
+                .filter(|_| self.hinting && self.has_asynchronous_reset(node));
+            let node = register.map_or(self.constant_behind(node), |(register, _)| register);
             return self.within(&path, node, &shape, parts);
         }
         match parts {
@@ -86,6 +95,13 @@ impl Binder<'_> {
             }
             _ => Err(missing(path.clone(), format!("`{}` has no signal `{path}`", self.design.top))),
         }
+    }
+
+    fn has_asynchronous_reset(&self, node: NodeId) -> bool {
+        let graph = &self.design.graph;
+        let mux = graph.behind_wires(node);
+        graph.op(mux) == Op::Mux
+            && graph.operands(mux).iter().any(|&value| graph.as_constant(graph.behind_wires(value)).is_some())
     }
 
     /// Lets a parameter serve as a count or an index.

@@ -9,7 +9,8 @@ pub mod schema;
 use std::path::Path;
 use std::sync::Arc;
 
-pub use evaluate::{Atom, Binder, select};
+pub use evaluate::Resolved;
+pub use evaluate::{Binder, select};
 pub use roles::{Entry, LineEvent, Side, Statement};
 
 use crate::diagnostic::{Code, Diagnostic, Result};
@@ -32,6 +33,7 @@ impl Annotation {
     pub fn parse(source: Arc<Source>) -> Result<Annotation> {
         let yaml = Yaml::new(source);
         let annotation = Annotation { schema: yaml.parse(VERSION)?, yaml };
+        debug_assert_eq!(annotation.schema.version, VERSION);
         annotation.validate()?;
         Ok(annotation)
     }

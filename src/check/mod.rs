@@ -7,9 +7,9 @@ mod schedule;
 mod task;
 mod verdict;
 
-pub use outcome::{Answer, Answered, Checked, Counterexample, Named, Proof, TreeResult, Verdict};
+pub use outcome::{Answer, Answered, Checked, Counterexample, TreeResult, Verdict};
 pub use plan::Plan;
-pub use schedule::{Options, Progress};
+pub use schedule::Options;
 
 use crate::annot::Annotation;
 use crate::diagnostic::Result;

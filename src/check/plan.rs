@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 
 use crate::annot::schema::Known;
-use crate::annot::{Annotation, Binder, Side};
+use crate::annot::{Annotation, Binder, Resolved, Side};
 use crate::diagnostic::{Code, Diagnostic, Result};
 use crate::graph::{Design, NodeId};
 use crate::monitor::{Cast, Environment, Ground, Posed, Tracker, Watch, members_for};
@@ -23,6 +23,8 @@ pub(super) struct Group {
     pub covers: Vec<NodeId>,
     /// Goals that a search may meet one after another, each list ending in a cover.
     pub routes: Vec<Vec<NodeId>>,
+    /// For a question, the claims that come after it in some tree.
+    pub sequels: BTreeMap<NodeId, Vec<NodeId>>,
     /// Only shown to the user.
     pub questions: Vec<NodeId>,
     /// The goals whose runs are violations, and so are worth tidying.
@@ -71,6 +73,7 @@ pub struct Plan {
     /// The number of load and store entries.
     pub entries: [u32; 2],
     pub ports: Vec<(String, u32)>,
+    pub resolved: Vec<Resolved>,
 }
 
 struct Planner<'a> {
@@ -122,7 +125,7 @@ impl Plan {
             groups[position].watch =
                 tracker.watch(&mut binder, &mut environment, &groups[position].goals())?;
         }
-        Ok(Plan { environment, trees, groups, invariants, entries, ports })
+        Ok(Plan { environment, trees, groups, invariants, entries, ports, resolved: binder.resolved })
     }
 
     /// Whether some tree's proof starts out with this invariant.
@@ -185,6 +188,16 @@ impl Planner<'_> {
                 (Ok(one), Ok(all)) => all.push(one),
                 (Err(lacking), _) => asked = Err(format!("the annotation has no `{lacking}`")),
                 _ => {}
+            }
+        }
+        let all = asked.as_deref().unwrap_or_default();
+        for (position, claim) in all.iter().enumerate().filter(|(_, asked): &(_, &Asked)| asked.goal.complete)
+        {
+            for question in all[..position]
+                .iter()
+                .filter(|earlier| earlier.depth < claim.depth && earlier.group == claim.group)
+            {
+                add(self.groups[claim.group].sequels.entry(question.reached).or_default(), claim.unexcused);
             }
         }
         let has_load =

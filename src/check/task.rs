@@ -3,20 +3,24 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use rustc_hash::FxHashMap;
+
 use super::board::{Board, Decision, lock};
 use crate::diagnostic::Result;
 use crate::graph::NodeId;
 use crate::monitor::Posed;
-use crate::prove::{Answer, Breadth, Effort, Prover, Search, Trace, tidy};
+use crate::prove::{Answer, Breadth, Effort, Prover, Scope, Search, Trace, tidy};
 use crate::stop::{Stop, Stopped};
 
 /// Conflicts that bounded search may spend on one depth; they double with each slice.
 const CONFLICTS: u32 = 15_000;
 /// Goals that are probably unreachable get this share of them.
-const DOUBTFUL_SHARE: u32 = 5;
+const DOUBTFUL_SHARE: u32 = 4;
 /// The first depth that is searched after reset, and how much a third instruction adds to it.
 const FIRST_DEPTH: usize = 11;
 const THIRD_MEMBER: usize = 4;
+/// The cycles that a run is given to turn a question's answer into a violation.
+const SEQUEL_DEPTH: usize = 9;
 /// The step to the next depth, and how many depths there are at first.
 const STRIDE: usize = 5;
 const DEPTHS: usize = 3;
@@ -53,7 +57,7 @@ impl<'a> Task<'a> {
         let posed = board.problem(self.group)?;
         let prover = self.prover.get_or_insert_with(|| Prover::new(&posed.problem, stop));
         let started = std::time::Instant::now();
-        let mut worker = Worker { board, group: self.group, posed, prover };
+        let mut worker = Worker { board, group: self.group, posed, prover, traces: FxHashMap::default() };
         let slice = stop.within(time);
         if self.job == Job::Witness {
             worker.hunt(needed, self.slices, &slice).ok();
@@ -87,6 +91,8 @@ struct Worker<'a, 'b> {
     group: usize,
     posed: &'a Posed,
     prover: &'b mut Prover<'a>,
+    /// The runs that have answered questions.
+    traces: FxHashMap<NodeId, Trace>,
 }
 
 impl Worker<'_, '_> {
@@ -104,11 +110,13 @@ impl Worker<'_, '_> {
         }
         let from_reset = Trace::default();
         for breadth in [Breadth::Usual, Breadth::Any] {
-            let mut search = Search::new(&self.posed.problem, breadth, &from_reset);
+            let mut search =
+                Search::new(&self.posed.problem, Scope { breadth, prefix: &from_reset, case: None });
             for cycle in (first..).step_by(STRIDE).take(DEPTHS + round as usize) {
                 self.exhaust(&mut search, needed, cycle, hard, stop)?;
                 if cycle == first || self.board.undecided(needed).is_empty() {
                     self.exhaust(&mut search, &group.questions, cycle, doubtful, stop)?;
+                    self.continue_beginnings(doubtful, stop)?;
                     self.exhaust(&mut search, &group.claims, cycle, doubtful, stop)?;
                 }
                 if self.board.undecided(needed).is_empty() {
@@ -124,13 +132,37 @@ impl Worker<'_, '_> {
         let (problem, mut so_far) = (&self.posed.problem, Trace::default());
         for &goal in route.iter().filter(|_| self.board.decision(route[route.len() - 1]).is_none()) {
             let cycle = so_far.cycles.len().max(self.board.plan.environment.reset_cycles) + FIRST_DEPTH;
-            let found =
-                self.find(&mut Search::new(problem, Breadth::Usual, &so_far), &[goal], cycle, effort, stop)?;
+            let found = self.find(
+                &mut Search::new(problem, Scope { breadth: Breadth::Usual, prefix: &so_far, case: None }),
+                &[goal],
+                cycle,
+                effort,
+                stop,
+            )?;
             let Some(trace) = found else { return Ok(()) };
             so_far = tidy(problem, &[self.posed.lit(goal)], trace);
         }
         if !so_far.cycles.is_empty() {
             self.publish(&so_far);
+        }
+        Ok(())
+    }
+
+    fn held(&self) -> Vec<bool> {
+        let moving = lock(&self.board.moving);
+        self.posed.words.iter().map(|word| !moving.contains(word)).collect()
+    }
+
+    /// Goes on from each run that begins a violation, which is where a faulty design ends one.
+    fn continue_beginnings(&mut self, effort: Effort, stop: &Stop) -> std::result::Result<(), Stopped> {
+        let problem = &self.posed.problem;
+        for (question, claims) in &self.board.plan.groups[self.group].sequels {
+            if let Some(beginning) = self.traces.remove(question) {
+                let prefix = tidy(problem, &[self.posed.lit(*question)], beginning);
+                let mut search =
+                    Search::new(problem, Scope { breadth: Breadth::Usual, prefix: &prefix, case: None });
+                self.exhaust(&mut search, claims, prefix.cycles.len() + SEQUEL_DEPTH, effort, stop)?;
+            }
         }
         Ok(())
     }
@@ -144,8 +176,7 @@ impl Worker<'_, '_> {
         effort: Effort,
         stop: &Stop,
     ) -> std::result::Result<Option<Trace>, Stopped> {
-        let moving = lock(&self.board.moving).clone();
-        search.held_elsewhere = self.posed.words.iter().map(|word| !moving.contains(word)).collect();
+        search.held_elsewhere = self.held();
         let found = search.find(
             &goals.iter().map(|&goal| self.posed.lit(goal)).collect::<Vec<_>>(),
             cycle,
@@ -183,6 +214,9 @@ impl Worker<'_, '_> {
         let goals = self.board.undecided(&group.goals());
         let mut stimulus = self.posed.stimulus(graph, trace);
         let mut met = self.posed.replay(graph, &stimulus, &goals);
+        for (&goal, &cycle) in met.iter().filter(|(goal, _)| group.questions.contains(goal)) {
+            self.traces.insert(goal, Trace { cycles: trace.cycles[..=cycle].to_vec() });
+        }
         // Someone will read a violation's trace.
         let shown = |goal: &&NodeId| met.contains_key(goal) && group.shown.contains(goal);
         if let Some(&goal) = goals.iter().find(shown) {
@@ -204,6 +238,7 @@ impl Worker<'_, '_> {
         let banned: Vec<usize> =
             (0..grounds.len()).filter(|&position| self.board.is_refuted(grounds[position])).collect();
         let shared = &self.board.knowledge[self.group];
+        self.prover.held = self.held();
         self.prover.knowledge.absorb(&lock(shared));
         let started = std::time::Instant::now();
         let answer = self.prover.decide(self.posed.lit(goal), &banned, stop);

@@ -125,6 +125,7 @@ impl Aig {
         }
     }
 
+    #[cfg(test)]
     pub fn all(&mut self, lits: impl IntoIterator<Item = Lit>) -> Lit {
         lits.into_iter().fold(Lit::TRUE, |all, lit| self.and(all, lit))
     }

@@ -73,7 +73,7 @@ fn check(args: &CheckArgs) -> Result<Status> {
     let missing = || shipped::list(Diagnostic::new(Code::Usage, "no annotation was given"));
     let annotation = shipped::annotation(args.annot.as_ref().ok_or_else(missing)?)?;
     let waivers = args.waivers.as_deref().map(Waivers::read).transpose()?;
-    let model = model(args, &annotation)?;
+    let model = model(args.model.as_deref(), &annotation)?;
     let trees = trees::generate(&model);
     let ids: Vec<String> = trees.iter().map(|tree| tree.id.clone()).collect();
     let trees = trees::select(trees, args.only.as_deref())?;
@@ -112,8 +112,8 @@ fn check(args: &CheckArgs) -> Result<Status> {
 }
 
 /// A model file that an annotation names lies beside the annotation.
-fn model(args: &CheckArgs, annotation: &Annotation) -> Result<Model> {
-    if let Some(name) = &args.model {
+pub fn model(chosen: Option<&str>, annotation: &Annotation) -> Result<Model> {
+    if let Some(name) = chosen {
         return Model::load(name);
     }
     let name = &annotation.schema.model;

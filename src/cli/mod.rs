@@ -6,6 +6,7 @@ mod evidence;
 mod explain;
 mod graph;
 mod progress;
+mod roles;
 mod rtl;
 mod shipped;
 mod trees;
@@ -37,6 +38,10 @@ enum Command {
     Trees(trees::TreesArgs),
     /// Print a module's dataflow graph
     Graph(graph::GraphArgs),
+    /// Show what an annotation resolves to and which trees it cannot answer, without proving
+    Roles(roles::RolesArgs),
+    /// Print the JSON Schema of annotations, for editors
+    Schema,
     /// Explain a diagnostic's code or a tree's id
     Explain(explain::ExplainArgs),
     /// Print completions for a shell
@@ -83,6 +88,8 @@ fn dispatch(cli: &Cli) -> Result<Status> {
             trees::run(args, &mut text)?;
             crate::output::print(&text).map(|()| Status::Passed)
         }
+        Some(Command::Roles(args)) => roles::run(args).map(|()| Status::Passed),
+        Some(Command::Schema) => roles::print_schema().map(|()| Status::Passed),
         Some(Command::Graph(args)) => graph::run(args).map(|()| Status::Passed),
         Some(Command::Explain(args)) => explain::run(args).map(|()| Status::Passed),
         Some(Command::Completions { shell }) => {

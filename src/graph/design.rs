@@ -26,24 +26,28 @@ pub struct Design {
 }
 
 impl Design {
+    /// The register that a signal shows, and how many nodes lie between. An asynchronous reset
+    /// puts a multiplexer in front of its register.
+    pub fn register_behind(&self, mut node: NodeId) -> Option<(NodeId, usize)> {
+        let (mut distance, mut past_reset) = (0, false);
+        loop {
+            node = match (self.graph.op(node), &self.graph.operands(node)[..]) {
+                (Op::Reg, _) => return Some((node, distance)),
+                (Op::Wire, &[driver]) => driver,
+                (Op::Mux, &[_, set, clear]) if !std::mem::replace(&mut past_reset, true) => {
+                    if self.graph.op(set) == Op::Reg { set } else { clear }
+                }
+                _ => return None,
+            };
+            distance += 1;
+        }
+    }
+
     /// Each register under the name that declares it, sorted by name.
     pub fn registers(&self) -> Vec<(&str, NodeId)> {
         let mut best: FxHashMap<NodeId, (usize, &str)> = FxHashMap::default();
         for (name, signal) in &self.signals {
-            let (mut node, mut distance) = (signal.node, 0);
-            // An asynchronous reset puts a multiplexer in front of its register.
-            let mut past_reset = false;
-            loop {
-                node = match (self.graph.op(node), &self.graph.operands(node)[..]) {
-                    (Op::Wire, &[driver]) => driver,
-                    (Op::Mux, &[_, set, clear]) if !std::mem::replace(&mut past_reset, true) => {
-                        if self.graph.op(set) == Op::Reg { set } else { clear }
-                    }
-                    _ => break,
-                };
-                distance += 1;
-            }
-            if self.graph.op(node) == Op::Reg {
+            if let Some((node, distance)) = self.register_behind(signal.node) {
                 let named = best.entry(node).or_insert((distance, name));
                 *named = (*named).min((distance, name));
             }
@@ -81,7 +85,6 @@ pub struct Signal {
     /// For a register, the `Reg` node or a wire in front of it.
     pub node: NodeId,
     pub shape: Shape,
-    pub signed: bool,
     pub declared: Span,
 }
 

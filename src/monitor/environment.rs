@@ -51,6 +51,7 @@ pub struct Watch {
     /// Conditions that should never hold together: one-bit nodes, each with a value.
     pub(super) conjectures: Vec<Vec<(NodeId, bool)>>,
     pub(super) words: Vec<Word>,
+    pub(super) waypoint: Option<NodeId>,
     pub(super) columns: Vec<Column>,
     /// The queue of each of `entries`.
     pub(super) sides: Vec<Side>,
@@ -215,6 +216,7 @@ impl Environment {
             }
         }
         let mut roots = goals.to_vec();
+        binder.hinting = true;
         for hint in &self.hints {
             for entries in combinations(&hint.sides.iter().map(|&side| tracked(side)).collect::<Vec<_>>()) {
                 for flag in binder.instance(hint, &entries)? {
@@ -223,6 +225,7 @@ impl Environment {
                 }
             }
         }
+        binder.hinting = false;
         roots.extend(watch.premises.iter().map(|premise| premise.holds));
         let cone: FxHashSet<NodeId> = binder.design.graph.cone(roots).into_iter().collect();
         watch.bystanders = bystanders(binder.design, self.design_nodes, &cone);

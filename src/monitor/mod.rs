@@ -13,7 +13,7 @@ mod tracker;
 mod words;
 
 pub use environment::{Environment, Ground, Watch};
-pub use goals::{Translated, members_for};
+pub use goals::members_for;
 pub use pose::Posed;
 pub use replay::Stimulus;
 pub use tracker::{Cast, Member, Tracker};

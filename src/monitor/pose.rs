@@ -30,7 +30,13 @@ impl Posed {
         let premises = watch.premises.iter().map(|premise| premise.holds);
         let conjectured = watch.conjectures.iter().flatten().map(|&(node, _)| node);
         let columns = watch.columns.iter().flat_map(|column| &column.registers);
-        let words = watch.words.iter().map(|word| word.node).chain(conjectured).chain(columns.copied());
+        let words = watch
+            .words
+            .iter()
+            .map(|word| word.node)
+            .chain(conjectured)
+            .chain(watch.waypoint)
+            .chain(columns.copied());
         let mut blasted = Blasted::new(graph, goals.iter().copied().chain(premises).chain(words))?;
         let mut problem = Problem::default();
         let sorts = Sorts::new(graph, &blasted, watch.words.iter().map(|word| word.node));
@@ -61,6 +67,7 @@ impl Posed {
                 loose,
             }));
         }
+        problem.waypoint = watch.waypoint.map(|waypoint| blasted.bit(waypoint));
         problem.cuts = cuts(design, watch, &blasted);
         problem.spares = spares(design, &mut blasted, &sorts, watch, &problem.cuts);
         let chosen = |id: &&NodeId| {

@@ -33,7 +33,10 @@ pub(super) fn choice(word: NodeId, blasted: &Blasted, sorts: &Sorts, watch: &Wat
     };
     let zero = Value::ZERO;
     let (skipped, patterns) = match (watch.parameters.iter().find(|(node, _)| *node == word), addresses) {
-        (Some((_, typical)), _) => (if bits.len() > WIDE_INPUT { OFFSET_BITS } else { 0 }, [typical; 2]),
+        (Some((_, typical)), _) if addresses.iter().any(|(address, _)| *address == word) => {
+            (OFFSET_BITS, [typical; 2])
+        }
+        (Some(_), _) => (bits.len(), [&zero; 2]),
         (None, [first, second]) if addresses.iter().any(is_address) => (OFFSET_BITS, [&first.1, &second.1]),
         _ => (if bits.len() > WIDE_INPUT { 0 } else { bits.len() }, [&zero; 2]),
     };
@@ -117,7 +120,7 @@ pub(super) fn spares(
             let entry = blasted.bits(entry).to_vec();
             row.chosen.push(blasted.circuit.aig.equal(&entry, &number(position as u32, entry.len())));
         }
-        spares.push(row);
+        spares.push(Spare { is_entry: true, ..row });
     }
     spares
 }

@@ -293,6 +293,10 @@ impl Tracker {
             let same = binder.graph().eq(first, last);
             watch.premises.push(Premise::setup(binder.graph().not(same)));
         }
+        let (members, graph) = (&self.cast.members, binder.graph());
+        let begun = graph.all(members.iter().map(|member| member.in_flight));
+        let acting = graph.any(members.iter().map(|member| member.commits).chain([self.cast.forgets]));
+        watch.waypoint = Some(graph.unless(begun, acting));
         watch.conjectures.clone_from(&self.conjectures);
         let width = binder.design.graph.width(self.cast.address);
         // Two lines, both unlike the zeros that reset leaves.

@@ -15,18 +15,30 @@ use crate::circuit::{Aig, Lit};
 const MOST_CASES: usize = 24;
 const MOST_NARROW_CASES: usize = 10;
 
+/// Which spare parts are fixed, of those that no case chooses.
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Narrowing {
+    #[default]
+    Nothing,
+    /// Not whole entries.
+    Bits,
+    Everything,
+}
+
 #[derive(Clone, Default)]
 pub struct Cases {
     values: Vec<Vec<bool>>,
     /// Each node that only parameters feed, with a bit for each case in which it is set.
     table: Vec<(usize, u32)>,
-    /// Whether the spare parts that no case chooses are fixed too.
-    narrow: bool,
+    narrowing: Narrowing,
 }
 
 impl Cases {
     pub fn typical(problem: &Problem) -> Cases {
-        let mut cases = Cases { narrow: !problem.spares.is_empty(), ..Cases::default() };
+        let mut cases = Cases {
+            narrowing: if problem.spares.is_empty() { Narrowing::Nothing } else { Narrowing::Everything },
+            ..Cases::default()
+        };
         cases.add(problem, problem.parameters.iter().map(|parameter| parameter.typical).collect());
         cases
     }
@@ -40,23 +52,31 @@ impl Cases {
     }
 
     pub fn is_narrow(&self) -> bool {
-        self.narrow
+        self.narrowing != Narrowing::Nothing
     }
 
-    /// Takes in the parameters that refuted an invariant. When a narrow sample has not learnt from
+    pub fn is_narrowest(&self) -> bool {
+        self.narrowing == Narrowing::Everything
+    }
+
+    /// Takes in the parameters that refuted an invariant. When the sample has learnt nothing from
     /// the last such case, or has grown large, the fault lies in the spare parts.
-    pub fn learn(&mut self, problem: &Problem, mut values: Vec<bool>, stuck: bool) {
-        if self.narrow && (stuck || self.values.len() >= MOST_NARROW_CASES) {
-            self.narrow = false;
-        } else if self.narrow {
-            let fixed: FxHashMap<usize, bool> = self.fixed(problem).into_iter().collect();
-            for (value, parameter) in values.iter_mut().zip(&problem.parameters) {
-                *value = fixed.get(&parameter.latch.node()).copied().unwrap_or(*value);
-            }
-            if self.values.contains(&values) {
-                self.narrow = false;
-                return;
-            }
+    pub fn learn(&mut self, problem: &Problem, refuting: Vec<bool>, stuck: bool) {
+        let fixed: FxHashMap<usize, bool> = self.fixed(problem).into_iter().collect();
+        let pairs = refuting.iter().zip(&problem.parameters);
+        let values =
+            pairs.map(|(value, parameter)| *fixed.get(&parameter.latch.node()).unwrap_or(value)).collect();
+        if !self.is_narrow()
+            || !(stuck || self.values.len() >= MOST_NARROW_CASES || self.values.contains(&values))
+        {
+            return self.add(problem, values);
+        }
+        // The cases so far were cheap only while narrow.
+        self.narrowing = if self.is_narrowest() { Narrowing::Bits } else { Narrowing::Nothing };
+        self.values.truncate(1);
+        let values = if self.is_narrow() { values } else { refuting };
+        if self.values.contains(&values) {
+            self.values.clear();
         }
         self.add(problem, values);
     }
@@ -67,7 +87,9 @@ impl Cases {
             Ok(position) => self.table[position].1 != if lit.inverted() { self.every() } else { 0 },
             Err(_) => *lit != Lit::FALSE,
         };
-        let spares = problem.spares.iter().filter(|spare| self.narrow && !spare.chosen.iter().any(ever));
+        let spares = problem.spares.iter().filter(|spare| {
+            (self.is_narrowest() || self.is_narrow() && !spare.is_entry) && !spare.chosen.iter().any(ever)
+        });
         spares.flat_map(|spare| spare.nodes.iter().copied()).collect()
     }
 

@@ -10,7 +10,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::problem::{Certificate, Cube, Problem};
+use super::problem::{Certificate, Cube, Parameter, Problem};
 use crate::circuit::{Circuit, Lit};
 use crate::stop::{Stop, Stopped};
 
@@ -147,14 +147,42 @@ impl Judge<'_> {
         let solver = &mut self.encoding.solver;
         solver.set_callbacks(Some(stop.clone()));
         if solver.solve_with(switches.iter().chain(&holding).copied()).ok_or(Stopped)? {
-            let value = |variable: i32| {
-                variable.abs() <= solver.max_variable() && solver.value(variable) == Some(true)
-            };
-            return Ok(Err(Refuted(parameters.into_iter().map(value).collect())));
+            let query = [switches, holding].concat();
+            return Ok(Err(Refuted(plainest(solver, query, &parameters, &self.problem.parameters)?)));
         }
         let used = premises.iter().zip(switches).filter(|(_, switch)| solver.failed(*switch));
         Ok(Ok(used.map(|(premise, _)| premise.clone()).collect()))
     }
+}
+
+/// Values of the parameters that satisfy `query`, as near to the typical ones as is easy.
+fn plainest(
+    solver: &mut cadical::Solver<Stop>,
+    mut query: Vec<i32>,
+    variables: &[i32],
+    parameters: &[Parameter],
+) -> Result<Vec<bool>, Stopped> {
+    let read = |solver: &cadical::Solver<Stop>| -> Vec<bool> {
+        variables
+            .iter()
+            .map(|&variable| variable <= solver.max_variable() && solver.value(variable) == Some(true))
+            .collect()
+    };
+    let mut values = read(solver);
+    let typical = |at: usize| if parameters[at].typical { variables[at] } else { -variables[at] };
+    let (loose, firm): (Vec<usize>, Vec<usize>) = (0..parameters.len()).partition(|&at| parameters[at].loose);
+    for batch in [&loose[..]].into_iter().chain(firm.chunks(1)) {
+        let kept = query.len();
+        query.extend(batch.iter().map(|&at| typical(at)));
+        if batch.iter().all(|&at| values[at] == parameters[at].typical) {
+            continue;
+        }
+        match solver.solve_with(query.iter().copied()).ok_or(Stopped)? {
+            true => values = read(solver),
+            false => query.truncate(kept),
+        }
+    }
+    Ok(values)
 }
 
 pub struct Checker<'a> {

@@ -22,4 +22,4 @@ pub use problem::{Answer, Choice, Constraint, Parameter, Problem, Spare, Tier, T
 pub use prover::{Knowledge, Prover};
 pub use search::{Effort, Search};
 pub use tidy::tidy;
-pub use window::Breadth;
+pub use window::{Breadth, Scope};

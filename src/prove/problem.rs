@@ -50,6 +50,7 @@ pub struct Choice {
 #[derive(Clone, Debug, Default)]
 pub struct Spare {
     pub nodes: Vec<(usize, bool)>,
+    pub is_entry: bool,
     /// It is not spare for parameters that meet one of these.
     pub chosen: Vec<Lit>,
     /// If a short run from reset need never use it, what must stay false for that.
@@ -70,6 +71,8 @@ pub struct Problem {
     pub words: Vec<Choice>,
     pub parameters: Vec<Parameter>,
     pub spares: Vec<Spare>,
+    /// Where a run to any goal may pause: after reset, with the instructions of interest just begun.
+    pub waypoint: Option<Lit>,
     /// Lemmas worth trying.
     pub conjectures: Vec<Cube>,
     /// What some nodes mean, for the log.

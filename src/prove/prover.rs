@@ -7,18 +7,14 @@ use super::abstraction::{Abstraction, Detail};
 use super::cases::Cases;
 use super::certify::{Checker, Refuted};
 use super::induct::{Frames, Induction, Outcome};
-use super::problem::{Answer, Certificate, Cube, Problem, Tier, Trace};
+use super::problem::{Answer, Certificate, Cube, Problem, Tier};
 use super::refine::{Followed, Refiner};
-use super::search::{Effort, Search};
+use super::search::{Effort, pursue};
 use super::step::Step;
-use super::window::Breadth;
 use crate::circuit::Lit;
 use crate::stop::{Stop, Stopped};
 
-/// How many cycles longer than an abstract run a real one is looked for, and how hard.
-const DETOUR: usize = 2;
-const CONFLICTS: u32 = 3_000;
-
+const PURSUIT: Effort = Effort { conflicts: 8_000, thorough: false };
 /// Refinements that add no frame before less likely details are let in.
 const PATIENCE: usize = 6;
 
@@ -46,8 +42,8 @@ struct Attempt {
     lift: bool,
     /// The last invariant that the checker refused.
     refuted: BTreeSet<Cube>,
-    /// The last cycle in which bounded search has looked.
-    searched: usize,
+    /// The newest case has not been searched for a real run.
+    suspect: bool,
     /// A number of frames, and how many refinements have left it so.
     stalled: (usize, usize),
 }
@@ -60,6 +56,8 @@ pub struct Prover<'a> {
     attempt: Option<Attempt>,
     refiner: Refiner<'a>,
     pub knowledge: Knowledge,
+    /// For each of the problem's words, whether searches have got by with it still.
+    pub held: Vec<bool>,
 }
 
 impl<'a> Prover<'a> {
@@ -71,6 +69,7 @@ impl<'a> Prover<'a> {
             attempt: None,
             refiner: Refiner::new(problem, stop),
             knowledge: Knowledge::default(),
+            held: vec![true; problem.words.len()],
         }
     }
 
@@ -90,10 +89,11 @@ impl<'a> Prover<'a> {
                     self.attempt = earlier;
                     return Ok(Answer::Unreachable(certificate));
                 }
-                if earlier.is_none() && !self.cases.is_narrow() {
+                if earlier.is_none() && !self.cases.is_narrowest() {
                     self.cases = Cases::typical(self.problem);
                 }
                 hints.extend(self.problem.conjectures.iter().cloned());
+                let suspect = earlier.is_some() && self.cases.len() > 1;
                 // Frames say nothing of the goal, so those that led to one run help to find the next.
                 let frames = earlier.map_or_else(Frames::default, |earlier| {
                     abstraction.include(&earlier.abstraction);
@@ -106,7 +106,7 @@ impl<'a> Prover<'a> {
                     frames,
                     hints,
                     lift: true,
-                    searched: 0,
+                    suspect,
                     stalled: (0, 0),
                     refuted: BTreeSet::new(),
                 }
@@ -175,6 +175,7 @@ impl<'a> Prover<'a> {
                 let stuck =
                     attempt.frames.inductive.iter().cloned().collect::<BTreeSet<_>>() == attempt.refuted;
                 attempt.refuted = attempt.frames.inductive.iter().cloned().collect();
+                attempt.suspect = true;
                 self.cases.learn(self.problem, case, stuck);
                 attempt.hints.extend(std::mem::take(&mut attempt.frames).inductive);
                 Ok(None)
@@ -189,6 +190,13 @@ impl<'a> Prover<'a> {
         stop: &Stop,
     ) -> Result<Option<Answer>, Stopped> {
         let started = Instant::now();
+        // The checker found a case in which the lemmas fail, and they could not be mended: suspect the design.
+        if std::mem::take(&mut attempt.suspect)
+            && let Some(case) = self.cases.newest_first().next()
+            && let Some(trace) = pursue(self.problem, attempt.goal, case, &self.held, PURSUIT, stop)?
+        {
+            return Ok(Some(Answer::Reachable(trace)));
+        }
         // There are always likely details to add. When they stop pushing runs deeper, they are not the reason.
         let depth = attempt.frames.levels.len();
         attempt.stalled = (depth, if attempt.stalled.0 == depth { attempt.stalled.1 + 1 } else { 0 });
@@ -223,18 +231,6 @@ impl<'a> Prover<'a> {
                     started.elapsed(),
                     names()
                 );
-                // When only single bits stand in its way, a real run is probably near.
-                if tier >= Tier::Unlikely && self.cases.len() > 1 && path.len() > attempt.searched {
-                    attempt.searched = path.len() + DETOUR;
-                    if let Some(trace) = Search::new(self.problem, Breadth::Any, &Trace::default()).find(
-                        &[attempt.goal],
-                        attempt.searched,
-                        Effort { conflicts: CONFLICTS, thorough: true },
-                        stop,
-                    )? {
-                        return Ok(Some(Answer::Reachable(trace)));
-                    }
-                }
                 // No new detail means that lifting made the run up.
                 attempt.lift = !details.is_empty();
                 attempt.abstraction.keep(details);

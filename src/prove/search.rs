@@ -6,12 +6,14 @@
 
 use super::problem::{Problem, Trace};
 use super::tidy::tidy;
-use super::window::{Breadth, Window};
+use super::window::{Breadth, Scope, Window};
 use crate::circuit::Lit;
 use crate::stop::{Stop, Stopped};
 
 /// Conflicts within which a refutation counts as obvious.
 const GLANCE: u32 = 20;
+/// The cycles of one stage of a pursuit.
+const LEG: usize = 11;
 
 #[derive(Clone, Copy)]
 pub struct Effort {
@@ -23,8 +25,7 @@ pub struct Effort {
 
 pub struct Search<'a> {
     problem: &'a Problem,
-    breadth: Breadth,
-    prefix: &'a Trace,
+    scope: Scope<'a>,
     /// Every word is in it, under a switch.
     whole: Window<'a>,
     folded: Option<(Vec<bool>, Window<'a>)>,
@@ -35,11 +36,10 @@ pub struct Search<'a> {
 }
 
 impl<'a> Search<'a> {
-    /// Every trace will begin with the inputs of `prefix`.
-    pub fn new(problem: &'a Problem, breadth: Breadth, prefix: &'a Trace) -> Self {
-        let whole = Window::new(problem, breadth, prefix, vec![false; problem.words.len()]);
+    pub fn new(problem: &'a Problem, scope: Scope<'a>) -> Self {
+        let whole = Window::new(problem, scope, vec![false; problem.words.len()]);
         let held = vec![true; problem.words.len()];
-        Search { problem, breadth, prefix, whole, folded: None, held_elsewhere: held.clone(), held }
+        Search { problem, scope, whole, folded: None, held_elsewhere: held.clone(), held }
     }
 
     /// Looks for a run that meets one of `goals` by this cycle, counted from 0.
@@ -96,12 +96,7 @@ impl<'a> Search<'a> {
         let window = match &mut self.folded {
             Some((own, window)) if own == held => window,
             other => {
-                &mut other
-                    .insert((
-                        held.to_vec(),
-                        Window::new(self.problem, self.breadth, self.prefix, held.to_vec()),
-                    ))
-                    .1
+                &mut other.insert((held.to_vec(), Window::new(self.problem, self.scope, held.to_vec()))).1
             }
         };
         Ok(match window.solve(goals, cycle, &[], effort.conflicts, stop)? {
@@ -116,4 +111,29 @@ enum Found {
     Trace(Trace),
     Nothing,
     GaveUp,
+}
+
+/// Looks for a run to `goal` with the parameters as in `case`. Entries far from the typical ones
+/// take long to reach, so it first finds its way to the problem's waypoint.
+pub fn pursue(
+    problem: &Problem,
+    goal: Lit,
+    case: &[bool],
+    held: &[bool],
+    effort: Effort,
+    stop: &Stop,
+) -> Result<Option<Trace>, Stopped> {
+    let leg = |prefix: &Trace, goal: Lit, cycles: usize| {
+        let mut search = Search::new(problem, Scope { breadth: Breadth::Usual, prefix, case: Some(case) });
+        search.held_elsewhere = held.to_vec();
+        search.find(&[goal], prefix.cycles.len() + cycles, effort, stop)
+    };
+    let mut prefix = Trace::default();
+    if let Some(waypoint) = problem.waypoint {
+        let mut attempts =
+            [LEG, 2 * LEG].into_iter().filter_map(|cycles| leg(&prefix, waypoint, cycles).transpose());
+        let Some(trace) = attempts.next().transpose()? else { return Ok(None) };
+        prefix = tidy(problem, &[waypoint], trace);
+    }
+    leg(&prefix, goal, LEG)
 }

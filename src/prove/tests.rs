@@ -87,6 +87,16 @@ fn random_problem(random: &mut fastrand::Rng) -> (Problem, Vec<Lit>) {
             );
         }
     }
+    for is_entry in [false, true] {
+        let nodes = vec![(random.usize(parameters + 1..=LATCHES + INPUTS), random.bool())];
+        problem.spares.push(Spare { nodes, is_entry, ..Spare::default() });
+    }
+    problem.words =
+        (1..=LATCHES + INPUTS).map(|leaf| Choice { leaves: vec![leaf], usually: Vec::new() }).collect();
+    problem
+        .words
+        .retain(|word| problem.circuit.latch(word.leaves[0]).is_none_or(|latch| latch.initial.is_none()));
+    problem.conjectures.push(vec![pick(random, &pool[..LATCHES])]);
     (problem, goals)
 }
 

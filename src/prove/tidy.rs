@@ -46,15 +46,18 @@ fn survivors(problem: &Problem, goals: &[Lit], trace: &Trace, edits: &[Edit]) ->
 
 /// `trace` must meet one of `goals` in its last cycle.
 pub fn tidy(problem: &Problem, goals: &[Lit], mut trace: Trace) -> Trace {
+    let is_parameter = |word: &[usize]| {
+        problem.parameters.iter().any(|parameter| word.first() == Some(&parameter.latch.node()))
+    };
+    let words: Vec<&[usize]> =
+        problem.words.iter().map(|word| &word.leaves[..]).filter(|word| !is_parameter(word)).collect();
     // Clearing one input often frees another, earlier or later.
     for _ in 0..2 {
         let mut edits = Vec::new();
         for (cycle, set) in trace.cycles.iter().enumerate().rev() {
             edits.extend(
-                problem
-                    .words
+                words
                     .iter()
-                    .map(|word| &word.leaves)
                     .filter(|word| word.iter().any(|leaf| set.contains(leaf)))
                     .map(|word| Edit::Clear(cycle, word)),
             );

@@ -15,11 +15,19 @@ pub enum Breadth {
     Any,
 }
 
+/// The runs that a search looks among.
+#[derive(Clone, Copy)]
+pub struct Scope<'a> {
+    pub breadth: Breadth,
+    /// The inputs of the first cycles.
+    pub prefix: &'a Trace,
+    /// Values of the parameters, in place of the typical ones.
+    pub case: Option<&'a [bool]>,
+}
+
 pub struct Window<'a> {
     problem: &'a Problem,
-    breadth: Breadth,
-    /// The inputs of the first cycles.
-    prefix: &'a Trace,
+    scope: Scope<'a>,
     /// For each of the problem's words, whether it is a constant here.
     folded: Vec<bool>,
     parameters: FxHashMap<usize, Parameter>,
@@ -35,19 +43,20 @@ pub struct Window<'a> {
 }
 
 impl<'a> Window<'a> {
-    pub fn new(problem: &'a Problem, breadth: Breadth, prefix: &'a Trace, folded: Vec<bool>) -> Self {
+    pub fn new(problem: &'a Problem, scope: Scope<'a>, folded: Vec<bool>) -> Self {
         let aig = &problem.circuit.aig;
         let mut unrolling = Unrolling::new(&problem.circuit, FxHashSet::default());
+        let parameters = problem.parameters.iter().enumerate().map(|(at, &parameter)| {
+            (
+                parameter.latch.node(),
+                Parameter { typical: scope.case.map_or(parameter.typical, |case| case[at]), ..parameter },
+            )
+        });
         Window {
             problem,
-            breadth,
-            prefix,
+            scope,
             folded,
-            parameters: problem
-                .parameters
-                .iter()
-                .map(|parameter| (parameter.latch.node(), *parameter))
-                .collect(),
+            parameters: parameters.collect(),
             holds: problem.words.iter().map(|_| unrolling.aig.leaf()).collect(),
             unrolling,
             solver: Solver::light(&Stop::default()),
@@ -82,7 +91,7 @@ impl<'a> Window<'a> {
             }
             let still = word.leaves.iter().filter_map(|&leaf| Some((leaf, Lit::constant(self.still(leaf)?))));
             presets.extend(still.filter(|_| folded));
-            if self.breadth == Breadth::Usual {
+            if self.scope.breadth == Breadth::Usual {
                 let second = self.unrolling.aig.leaf();
                 for &(leaf, [a, b]) in &word.usually {
                     presets.push((leaf, self.unrolling.aig.mux(second, Lit::constant(b), Lit::constant(a))));
@@ -92,7 +101,7 @@ impl<'a> Window<'a> {
         presets.extend(
             self.unused().flat_map(|spare| &spare.nodes).map(|&(node, value)| (node, Lit::constant(value))),
         );
-        if let Some(set) = self.prefix.cycles.get(cycle) {
+        if let Some(set) = self.scope.prefix.cycles.get(cycle) {
             let inputs = self.leaves.iter().filter(|&&leaf| self.problem.circuit.latch(leaf).is_none());
             presets.extend(inputs.map(|&leaf| (leaf, Lit::constant(set.contains(&leaf)))));
         }
@@ -100,7 +109,7 @@ impl<'a> Window<'a> {
     }
 
     fn unused(&self) -> impl Iterator<Item = &'a Spare> + use<'a> {
-        let usual = self.breadth == Breadth::Usual;
+        let usual = self.scope.breadth == Breadth::Usual && self.scope.case.is_none();
         self.problem.spares.iter().filter(move |spare| usual && spare.used.is_some())
     }
 
@@ -148,7 +157,7 @@ impl<'a> Window<'a> {
     fn wire(&mut self) {
         for (word, &switch) in self.problem.words.iter().zip(&self.holds) {
             let usual = |leaf: &&usize| {
-                self.breadth == Breadth::Usual && word.usually.iter().any(|(own, _)| own == *leaf)
+                self.scope.breadth == Breadth::Usual && word.usually.iter().any(|(own, _)| own == *leaf)
             };
             for &leaf in word.leaves.iter().filter(|leaf| !usual(leaf)) {
                 for cycle in 0..self.unrolling.frames() {

@@ -39,9 +39,12 @@ pub struct Finding {
     pub testbench: Option<PathBuf>,
 }
 
+/// A run, the pair that it reorders, its waiver, and the positions of the trees that it violates.
+type Run<'a> = (&'a Arc<Counterexample>, &'a Pair, Option<&'a Known>, Vec<usize>);
+
 /// New violations come before known ones.
 pub fn find(names: &Names, annotation: &Annotation, trees: &[TreeResult], stop: &Stop) -> Vec<Finding> {
-    let mut runs: Vec<(&Arc<Counterexample>, &Pair, Option<&Known>, Vec<usize>)> = Vec::new();
+    let mut runs: Vec<Run> = Vec::new();
     for (position, result) in trees.iter().enumerate() {
         let (run, waiver) = match &result.verdict {
             Verdict::Violated(run) => (run, None),

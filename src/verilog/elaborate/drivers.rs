@@ -44,7 +44,7 @@ impl Elaborator<'_> {
             }
             let (leaf, declared, wire) =
                 (variable.data_type.leaf(), variable.declared, self.slots[slot].node);
-            let mut signal = Signal { node: wire, shape: leaf.shape(), signed: leaf.signed, declared };
+            let mut signal = Signal { node: wire, shape: leaf.shape(), declared };
             let drivers = std::mem::take(&mut self.slots[slot].drivers);
             if let Some((value, span)) = self.resolved(slot, &drivers) {
                 self.graph.at(span).drive(wire, value);

@@ -412,7 +412,7 @@ impl<'a> Elaborator<'a> {
             self.steps += elements * leaf.size();
             for position in 0..elements {
                 let node = self.graph.slice(node, (position * leaf.width) as u32, leaf.width as u32);
-                let signal = Signal { node, shape: leaf.shape(), signed: leaf.signed, declared };
+                let signal = Signal { node, shape: leaf.shape(), declared };
                 self.design.signals.insert(self.path(name) + &data_type.subscripts(position), signal);
             }
         }

@@ -242,10 +242,7 @@ impl<'a> Elaborator<'a> {
                 let value = self.current(slot, 0, leaf.width as u32);
                 let node = self.graph.at(self.slots[slot].last_assigned).wire(leaf.width as u32);
                 self.graph.drive(node, value);
-                self.locals.insert(
-                    path,
-                    Some(Signal { node, shape: leaf.shape(), signed: leaf.signed, declared: name.span }),
-                );
+                self.locals.insert(path, Some(Signal { node, shape: leaf.shape(), declared: name.span }));
             }
         }
     }
