@@ -100,6 +100,18 @@ pub(super) fn spares(
         .filter_map(|lit| Some((lit.node(), high.get(&sorts.of(lit))?.as_ref()?.1 != lit.inverted())));
     let mut spares = vec![Spare { nodes: nodes.collect(), ..Spare::default() }];
 
+    // Inputs then name only the searched entries, and the decoders of the others fold away.
+    let beyond = watch
+        .entries
+        .iter()
+        .flat_map(|&(entry, _)| blasted.bits(entry).iter().skip(SEARCHED_ENTRIES.ilog2() as usize));
+    let beyond: FxHashSet<usize> = beyond.map(|&bit| sorts.of(bit)).collect();
+    let inputs =
+        (1..sorts.len()).filter(|&node| aig.gate(node).is_none() && blasted.circuit.latch(node).is_none());
+    let nodes =
+        inputs.filter(|&node| beyond.contains(&sorts.of(Lit::of(node)))).map(|node| (node, false)).collect();
+    spares.push(Spare { nodes, is_entry: true, chosen: vec![Lit::TRUE], used: Some(Lit::FALSE) });
+
     let mut rows: BTreeMap<(&[Side], usize), Spare> = BTreeMap::new();
     for column in &watch.columns {
         let size = column.registers.len();
