@@ -69,7 +69,7 @@ impl Actor {
 
 impl Story {
     pub fn tell(run: &Counterexample, pair: &Pair, recording: &Recording, line_bytes: u32) -> Story {
-        let start = recording.when(run.cast.forgets, 0).last().map_or(0, |cycle| cycle + 1);
+        let start = recording.when(run.cast.members[0].enters, 0).pop().unwrap_or(0);
         let teller = Teller { run, pair, recording, start, line_bits: line_bytes.ilog2() };
         let members = 0..run.cast.members.len();
         let coherence = teller.coherence();

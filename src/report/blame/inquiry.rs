@@ -2,9 +2,11 @@
 
 use std::ops::RangeInclusive;
 
+use super::flip::changes_aim;
 use crate::annot::Side;
 use crate::check::Counterexample;
-use crate::graph::{Design, Direction, NodeId};
+use crate::graph::{Direction, NodeId, Op, ones};
+use crate::report::names::Names;
 use crate::report::recording::Recording;
 use crate::report::story::{Plot, Story};
 use crate::trees::goal::{Kind, Pair, Step, Who};
@@ -19,6 +21,8 @@ pub struct Inquiry {
     /// A flip counts if it changes one of these within `cycles`.
     pub aims: Vec<NodeId>,
     pub cycles: RangeInclusive<usize>,
+    /// The walk goes no further back.
+    pub earliest: usize,
     /// Whether something failed to happen, rather than happened.
     pub missing: bool,
     /// Pursued only if those before it find nothing.
@@ -28,7 +32,7 @@ pub struct Inquiry {
 impl Inquiry {
     fn why_not(node: NodeId, cycles: RangeInclusive<usize>, symptom: String) -> Inquiry {
         let roots = cycles.clone().map(|cycle| (node, cycle)).collect();
-        Inquiry { symptom, roots, aims: vec![node], cycles, missing: true, in_reserve: false }
+        Inquiry { symptom, roots, aims: vec![node], cycles, earliest: 0, missing: true, in_reserve: false }
     }
 
     fn why(node: NodeId, cycle: usize, symptom: String) -> Inquiry {
@@ -37,6 +41,7 @@ impl Inquiry {
 }
 
 struct Scene<'a> {
+    names: &'a Names<'a>,
     recording: &'a Recording<'a>,
     run: &'a Counterexample,
     story: &'a Story,
@@ -45,13 +50,13 @@ struct Scene<'a> {
 
 /// The likeliest first.
 pub fn choose(
-    design: &Design,
+    names: &Names,
     recording: &Recording,
     run: &Counterexample,
     pair: &Pair,
     story: &Story,
 ) -> Vec<Inquiry> {
-    let scene = Scene { recording, run, story, end: recording.cycles() - 1 };
+    let scene = Scene { names, recording, run, story, end: recording.cycles() - 1 };
     let (older, younger) = run.pair;
     let members = &run.cast.members;
     let reserve = |inquiry: Inquiry| Inquiry { in_reserve: true, ..inquiry };
@@ -64,7 +69,7 @@ pub fn choose(
             vec![
                 Some(Inquiry::why(members[position].entry.commits, cycle, symptom)),
                 Some(Inquiry::why_not(members[position].entry.accesses, story.start..=cycle, unread)),
-                scene.licence(design),
+                scene.licence(),
             ]
         }
         Plot::Lost => {
@@ -82,12 +87,12 @@ pub fn choose(
         Plot::Repeated => vec![scene.hold(older)],
         Plot::BackwardForward => vec![scene.hold(older)],
         Plot::StaleForward if scene.address_is_late() => vec![scene.squash(), scene.hold(younger)],
-        Plot::StaleForward => vec![scene.hold(younger), scene.squash()],
+        Plot::StaleForward => vec![scene.hold(younger), scene.source(younger)],
         Plot::Reordered if members[younger].side == Side::Store => {
-            vec![scene.hold(younger), scene.licence(design).filter(|_| is_left_to_core(pair))]
+            vec![scene.hold(younger), scene.licence().filter(|_| is_left_to_core(pair))]
         }
         Plot::Reordered if is_left_to_core(pair) => {
-            vec![scene.hold(younger), scene.licence(design), scene.squash().map(reserve)]
+            vec![scene.hold(younger), scene.licence(), scene.squash().map(reserve)]
         }
         Plot::Reordered if members[older].side == Side::Load => {
             vec![scene.squash(), scene.hold(younger).map(reserve)]
@@ -117,8 +122,35 @@ impl Scene<'_> {
         let [older, younger] =
             [self.run.pair.0, self.run.pair.1].map(|position| &self.run.cast.members[position]);
         let known = self.last(older.commits).unwrap_or(self.end);
-        let address = |cycle| self.recording.value(older.entry.addr, cycle);
-        self.last(younger.performs).is_some_and(|early| address(early.saturating_sub(1)) != address(known))
+        let Some(early) = self.last(younger.performs).map(|cycle| cycle.saturating_sub(1)) else {
+            return false;
+        };
+        // The new address may equal the old, so see whether a change to the old one would last.
+        let lasts = Inquiry::why(older.entry.addr, known, String::new());
+        early < known
+            && !self.recording.signals_behind(self.names, &[older.entry.addr]).into_iter().any(|signal| {
+                let changed = self.recording.value(signal, early) ^ ones(self.recording.graph.width(signal));
+                changes_aim(self.recording, &lasts, (signal, early, &changed), &mut 0)
+            })
+    }
+
+    /// The fewest registers between two nodes.
+    fn latency(&self, from: NodeId, to: NodeId) -> Option<usize> {
+        let graph = self.recording.graph;
+        let (mut seen, mut level) = (vec![false; graph.len()], vec![to]);
+        for registers in 0..self.end {
+            let mut earlier = Vec::new();
+            while let Some(node) = level.pop() {
+                if node == from {
+                    return Some(registers);
+                } else if !std::mem::replace(&mut seen[node.index()], true) {
+                    let next = if graph.op(node) == Op::Reg { &mut earlier } else { &mut level };
+                    next.extend(graph.operands(node));
+                }
+            }
+            level = earlier;
+        }
+        None
     }
 
     /// Why an instruction performed when it did.
@@ -128,7 +160,7 @@ impl Scene<'_> {
         let symptom = format!("nothing holds the {} back in cycle {cycle}", self.name(position));
         let entry = &member.entry;
         let forwards = entry.forwarded.iter().filter(|&&(when, _)| self.recording.is_set(when, cycle));
-        let mut aims: Vec<NodeId> = forwards.flat_map(|&(when, from)| [when, from]).collect();
+        let mut aims: Vec<NodeId> = forwards.map(|&(when, _)| when).collect();
         aims.extend(
             entry
                 .missed
@@ -140,6 +172,15 @@ impl Scene<'_> {
         Some(Inquiry { roots, aims, ..Inquiry::why(member.performs, cycle, symptom) })
     }
 
+    /// Why a load was forwarded its value from that store and no other.
+    fn source(&self, position: usize) -> Option<Inquiry> {
+        let member = &self.run.cast.members[position];
+        let cycle = self.last(member.forwards)?;
+        let &(_, from) =
+            member.entry.forwarded.iter().find(|&&(when, _)| self.recording.is_set(when, cycle))?;
+        Some(Inquiry::why(from, cycle, format!("the wrong store is chosen in cycle {cycle}")))
+    }
+
     /// Why the younger load was not squashed. The design's own records show how far it got.
     fn squash(&self) -> Option<Inquiry> {
         let (recording, position) = (self.recording, self.run.pair.1);
@@ -148,12 +189,19 @@ impl Scene<'_> {
         let commit = self.last(member.commits).unwrap_or(self.end);
         let first = |node, from| recording.when(node, from).into_iter().find(|&cycle| cycle <= commit);
         let from = |cycle: usize| cycle.saturating_sub(SKEW).max(self.story.start)..=commit;
-        let unsquashed = |cycle, symptom| Inquiry::why_not(member.entry.squashed, cycle..=commit, symptom);
 
         let failure = self.run.cast.ld_xcpt_valid;
-        if let Some(cycle) = failure.and_then(|node| first(node, read.saturating_sub(1))) {
+        if let Some((node, cycle)) =
+            failure.and_then(|node| Some((node, first(node, read.saturating_sub(1))?)))
+        {
             let symptom = format!("`ld_xcpt_valid` fires in cycle {cycle}, but no squash covers the {name}");
-            return Some(unsquashed(cycle, symptom));
+            // All was well until then, so the fault lies on the way out.
+            let due = self.latency(node, member.entry.squashed).map(|cycles| cycle + cycles);
+            let cycles = due.filter(|&due| due <= commit).map_or(cycle..=commit, |due| cycle..=due);
+            return Some(Inquiry {
+                earliest: cycle,
+                ..Inquiry::why_not(member.entry.squashed, cycles, symptom)
+            });
         }
         let needs_event =
             self.run.goal.steps.iter().any(|step| matches!(step, Step::Observe(Who::Younger, _)))
@@ -166,12 +214,17 @@ impl Scene<'_> {
         }
         Some(match failure {
             Some(node) => Inquiry::why_not(node, from(read), "`ld_xcpt_valid` never fires".to_string()),
-            None => unsquashed(read, format!("the {name} is never squashed")),
+            None => Inquiry::why_not(
+                member.entry.squashed,
+                read..=commit,
+                format!("the {name} is never squashed"),
+            ),
         })
     }
 
     /// Which outputs let the neighbours dispatch and commit these instructions when they did.
-    fn licence(&self, design: &Design) -> Option<Inquiry> {
+    fn licence(&self) -> Option<Inquiry> {
+        let design = self.names.design;
         let members = &self.run.cast.members[self.run.pair.0 + 1..];
         let cycles = members.iter().flat_map(|member| [member.enters, member.commits]);
         let cycles: Vec<usize> = cycles.filter_map(|node| self.last(node)).collect();
@@ -186,6 +239,7 @@ impl Scene<'_> {
             roots: roots.collect(),
             aims: self.run.premises.clone(),
             cycles: *cycles.iter().min()?..=*cycles.iter().max()?,
+            earliest: 0,
             missing: false,
             in_reserve: false,
         })

@@ -52,7 +52,7 @@ pub fn blame(
 ) -> Blame {
     let quiet = quiet.min(recording.cycles() - 1);
     let mut answers: Vec<(String, Vec<Suspect>)> = Vec::new();
-    for inquiry in inquiry::choose(names.design, recording, run, pair, story) {
+    for inquiry in inquiry::choose(names, recording, run, pair, story) {
         if inquiry.in_reserve && !answers.is_empty() {
             continue;
         }

@@ -15,12 +15,19 @@ use crate::source::Span;
 
 /// Costs, in statements. A line's cost is its distance from the nearest miss.
 const PER_REGISTER: f32 = 1.0;
-const PER_MISSING_CONTEXT: f32 = 1.0;
+const PER_MISSING_CONTEXT: f32 = 1.5;
+/// What set an access off is what changed last.
+const PER_FRESH_CAUSE: f32 = 0.4;
+const PER_STEADY_CAUSE: f32 = 1.5;
+/// For a guard, each cycle before the access that it let pass.
+const PER_CYCLE: f32 = 2.0;
 const TOWARDS_SYMPTOM: f32 = 0.7;
 const NAMED_SHARE: f32 = 0.5;
 const TEMPORARY: f32 = 0.5;
 /// Context counts for less with each cycle further back.
-const FADING: f32 = 0.6;
+const FADING: f32 = 0.25;
+/// The most that a named signal on the way to the nearest miss costs.
+const ON_THE_WAY: f32 = 1.2;
 /// Constants that go to the top of the list.
 const TIED: usize = 2;
 /// Operands whose values a label gives.
@@ -57,15 +64,17 @@ struct Ranking<'a> {
     names: &'a Names<'a>,
     recording: &'a Recording<'a>,
     facts: &'a [Fact],
+    missing: bool,
     routes: Vec<Route>,
 }
 
 pub fn rank(names: &Names, recording: &Recording, facts: &[Fact], missing: bool) -> Vec<Suspect> {
     let mut order: Vec<usize> = (0..facts.len()).collect();
     order.sort_by_key(|&fact| Reverse((facts[fact].cycle, recording.position(facts[fact].node))));
-    let mut ranking = Ranking { names, recording, facts, routes: vec![Route::default(); facts.len()] };
+    let mut ranking =
+        Ranking { names, recording, facts, missing, routes: vec![Route::default(); facts.len()] };
     for &fact in &order {
-        ranking.routes[fact] = ranking.best_route(fact, missing);
+        ranking.routes[fact] = ranking.best_route(fact);
     }
     let guards = ranking.sites(&order, true);
     let causes = if missing { Vec::new() } else { ranking.sites(&order, false) };
@@ -105,7 +114,19 @@ impl Ranking<'_> {
         })
     }
 
-    fn best_route(&self, fact: usize, missing: bool) -> Route {
+    fn text(&self, span: Span) -> &str {
+        let source = self.names.design.sources.get(span.file);
+        source.and_then(|source| source.text.get(span.start as usize..span.end as usize)).unwrap_or_default()
+    }
+
+    /// Whether a wire only passes a signal through a port.
+    fn is_connection(&self, wire: NodeId) -> bool {
+        let graph = self.recording.graph;
+        graph.driver(wire).is_some_and(|value| self.names.of(value).is_some())
+            && !self.text(graph.span(wire)).contains('=')
+    }
+
+    fn best_route(&self, fact: usize) -> Route {
         let routes =
             self.facts[fact].explains.iter().map(|&(parent, context)| self.extend(parent, fact, context));
         let merit = |route: &Route| {
@@ -117,18 +138,20 @@ impl Ranking<'_> {
             )
         };
         let best = routes.reduce(|best, route| if merit(&route) > merit(&best) { route } else { best });
-        best.unwrap_or_else(|| self.enter(Route { guards: missing, ..Route::default() }, fact))
+        best.unwrap_or_else(|| self.enter(Route { guards: self.missing, ..Route::default() }, fact))
     }
 
     fn extend(&self, parent: usize, fact: usize, context: u32) -> Route {
         let graph = self.recording.graph;
         let (above, node) = (self.facts[parent].node, self.facts[fact].node);
         let mut route = Route { parent: Some(parent), ..self.routes[parent] };
-        if route.guards && context > 0 && self.facts[parent].decisive {
+        // Far from the symptom, a word that is not idle says little.
+        let telling = route.registers == 0 || graph.width(above) == 1;
+        if route.guards && context > 0 && telling && self.facts[parent].decisive {
             route.context += context as f32 * FADING.powi(route.registers);
             route.distance = 0.0;
         }
-        if !route.guards && !self.facts[fact].active {
+        if !route.guards && !self.facts[fact].active && !self.facts[fact].fresh {
             (route.guards, route.registers) = (true, 0);
         }
         let is_condition = graph.op(above) == Op::Mux && graph.operands(above)[0] == node;
@@ -149,7 +172,7 @@ impl Ranking<'_> {
         match (graph.op(node), route.site) {
             (Op::Reg, _) => {
                 route.owner = route.owner.map(|(signal, _)| (signal, true));
-                route.registers += 1;
+                route.registers += i32::from(route.context > 0.0);
                 route.distance += PER_REGISTER;
             }
             (Op::Wire, site) => {
@@ -157,10 +180,16 @@ impl Ranking<'_> {
                 if named {
                     route.owner = Some((node, false));
                 }
-                if graph.driver(node).is_some_and(|value| !named || !self.collects(value)) {
+                if self.is_connection(node) {
+                    route.site = None;
+                } else if graph.driver(node).is_some_and(|value| !named || !self.collects(value)) {
                     let (signal, clocked) = route.owner.take().unzip();
                     route.site = Some(Site { span, fact, signal, clocked: clocked == Some(true) });
-                    route.distance += 1.0;
+                    route.distance += match (route.guards, self.facts[fact].fresh) {
+                        (true, _) => 1.0,
+                        (_, true) => PER_FRESH_CAUSE,
+                        _ => PER_STEADY_CAUSE,
+                    };
                 } else if site.is_some_and(|site| site.fact != fact) {
                     route.site = None;
                 }
@@ -178,17 +207,27 @@ impl Ranking<'_> {
         let counts = |&fact: &usize| self.facts[fact].decisive && self.routes[fact].guards == guards;
         let located =
             || order.iter().copied().filter(counts).filter(|&fact| self.routes[fact].site.is_some());
-        let most = located().map(|fact| self.routes[fact].context).fold(0.0, f32::max);
+        let last = located().map(|fact| self.facts[fact].cycle).max().unwrap_or(0);
+        let promise = |fact: usize| {
+            let age = if guards && !self.missing { last - self.facts[fact].cycle } else { 0 };
+            self.routes[fact].context * PER_MISSING_CONTEXT - age as f32 * PER_CYCLE
+        };
+        let most = located().map(promise).fold(f32::NEG_INFINITY, f32::max);
+        // The most promise at a fact or behind it, which picks the cycle that a line is shown in.
+        let mut peaks = vec![f32::NEG_INFINITY; self.facts.len()];
         let mut costs = vec![f32::INFINITY; self.facts.len()];
         for fact in located() {
-            let route = &self.routes[fact];
-            costs[fact] = (most - route.context) * PER_MISSING_CONTEXT + route.distance;
+            costs[fact] = most - promise(fact) + self.routes[fact].distance;
+            peaks[fact] = promise(fact);
         }
         let own_costs = costs.clone();
         for &fact in order.iter().rev() {
             let Route { parent: Some(parent), site, .. } = self.routes[fact] else { continue };
             let step = if site.is_some_and(|site| site.fact == fact) { TOWARDS_SYMPTOM } else { 0.0 };
-            costs[parent] = costs[parent].min(costs[fact] + step);
+            peaks[parent] = peaks[parent].max(peaks[fact]);
+            if guards {
+                costs[parent] = costs[parent].min(costs[fact] + step);
+            }
         }
 
         let mut lines: FxHashMap<(u32, usize), (f32, Site, f32, Span)> = FxHashMap::default();
@@ -200,10 +239,13 @@ impl Ranking<'_> {
             };
             let made_up = site.signal.is_some_and(|signal| self.names.chosen(signal).is_none());
             let cost = if made_up { costs[fact] + TEMPORARY } else { costs[fact] * NAMED_SHARE };
+            let leads = guards && !made_up && site.signal.is_some() && peaks[fact] == most;
+            let cost = if leads { cost.min(ON_THE_WAY) } else { cost };
             let best = lines.entry(line).or_insert((cost, site, f32::INFINITY, site.span));
-            if cost < best.0 {
-                (best.0, best.1) = (cost, site);
+            if (peaks[site.fact], -cost) > (peaks[best.1.fact], -best.0) {
+                best.1 = site;
             }
+            best.0 = best.0.min(cost);
             let part = self.recording.graph.span(self.facts[fact].node);
             if own_costs[fact] <= best.2 && self.line(part) == Some(line) {
                 (best.2, best.3) = (own_costs[fact], part);
@@ -220,7 +262,14 @@ impl Ranking<'_> {
         let graph = self.recording.graph;
         let constant =
             graph.driver(self.facts[site.fact].node).is_some_and(|value| graph.as_constant(value).is_some());
-        constant && site.signal.is_some_and(|signal| sole_value(graph, signal, DEPTH).is_some())
+        // A wire that is made of parameters alone is meant to be constant.
+        let value = self.text(site.span).split_once('=').map_or("", |(_, value)| value);
+        let words = value.split(|c: char| !c.is_alphanumeric() && !matches!(c, '_' | '\''));
+        let mut words =
+            words.filter(|word| word.starts_with(|c: char| c.is_alphabetic() || c == '_')).peekable();
+        let setting = words.peek().is_some()
+            && words.all(|word| !word.starts_with('_') && !word.contains(char::is_lowercase));
+        constant && !setting && site.signal.is_some_and(|signal| sole_value(graph, signal, DEPTH).is_some())
     }
 
     fn suspect(&self, site: Site, focus: Span) -> Option<Suspect> {
@@ -239,7 +288,11 @@ impl Ranking<'_> {
         let is_assignment = recording.graph.op(node) == Op::Wire && recording.graph.span(node) == site.span;
         let read = if is_assignment { recording.graph.operands(node).to_vec() } else { vec![node] };
         let operands = recording.signals_behind(names, &read).into_iter().filter_map(|operand| {
-            Some(format!("{} = {}", names.chosen(operand)?, recording.text(operand, cycle)))
+            Some(format!(
+                "{} = {}",
+                names.chosen(operand)?.rsplit('.').next()?,
+                recording.text(operand, cycle)
+            ))
         });
         let operands: Vec<String> = operands.take(OPERANDS).collect();
         if !operands.is_empty() {

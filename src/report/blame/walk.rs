@@ -32,6 +32,8 @@ pub struct Fact {
     pub decisive: bool,
     /// It differs from its value in an idle queue.
     pub active: bool,
+    /// It has only just taken its value.
+    pub fresh: bool,
     /// The facts that it explains, each with how many conditions beside it were met there.
     pub explains: Vec<(usize, u32)>,
 }
@@ -53,6 +55,7 @@ pub fn walk(recording: &Recording, inquiry: &Inquiry, quiet: usize, stop: &Stop)
         wanted,
         decisive: false,
         active: walk.is_active(node, cycle),
+        fresh: cycle > 0 && recording.value(node, cycle) != recording.value(node, cycle - 1),
         explains: Vec::new(),
     };
     for &(node, cycle) in &inquiry.roots {
@@ -79,6 +82,9 @@ pub fn walk(recording: &Recording, inquiry: &Inquiry, quiet: usize, stop: &Stop)
             continue;
         }
         for (operand, earlier, value) in walk.causes(node, cycle, &wanted) {
+            if earlier < inquiry.earliest {
+                continue;
+            }
             let outcome = match graph.op(node) {
                 Op::Reg => value.clone(),
                 _ => evaluate(recording, node, cycle, |own| (own == operand).then_some(&value)),
