@@ -89,8 +89,8 @@ impl Bench<'_> {
     fn header(&mut self, case: &Case) {
         self.line(&format!("// Written by qed-lint {}: {}.", env!("CARGO_PKG_VERSION"), case.story.headline));
         self.line("// Run it with the design's files, include folders and macros:");
-        self.line("//   iverilog -g2012 -DSYNTHESIS -s qed_tb -o tb THIS_FILE RTL... && vvp tb");
-        self.line("//   verilator --binary -Wno-fatal -DSYNTHESIS --top-module qed_tb THIS_FILE RTL... && obj_dir/Vqed_tb");
+        self.line("//   $ iverilog -g2012 -DSYNTHESIS -s qed_tb -o tb THIS_FILE RTL... && vvp tb");
+        self.line("//   $ verilator --binary -Wno-fatal -DSYNTHESIS --top-module qed_tb THIS_FILE RTL... && obj_dir/Vqed_tb");
         let (graph, sources) = (self.recording.graph, &self.names.design.sources);
         let free = self
             .recording

@@ -23,7 +23,7 @@ const PER_STEADY_CAUSE: f32 = 1.5;
 const PER_CYCLE: f32 = 2.0;
 const TOWARDS_SYMPTOM: f32 = 0.7;
 const NAMED_SHARE: f32 = 0.5;
-const TEMPORARY: f32 = 0.5;
+const TEMPORARY: f32 = 1.0;
 /// Context counts for less with each cycle further back.
 const FADING: f32 = 0.25;
 /// The most that a named signal on the way to the nearest miss costs.
@@ -238,7 +238,9 @@ impl Ranking<'_> {
                 continue;
             };
             let made_up = site.signal.is_some_and(|signal| self.names.chosen(signal).is_none());
-            let cost = if made_up { costs[fact] + TEMPORARY } else { costs[fact] * NAMED_SHARE };
+            // A flag is mostly one term of a longer condition, but each step of a word is a choice.
+            let is_term = made_up && self.recording.graph.width(self.facts[site.fact].node) == 1;
+            let cost = if is_term { costs[fact] + TEMPORARY } else { costs[fact] * NAMED_SHARE };
             let leads = guards && !made_up && site.signal.is_some() && peaks[fact] == most;
             let cost = if leads { cost.min(ON_THE_WAY) } else { cost };
             let best = lines.entry(line).or_insert((cost, site, f32::INFINITY, site.span));
