@@ -30,7 +30,9 @@ define:
   accepted(p): io_query_{p}_req_valid && io_query_{p}_req_ready && !flushed(rob(p))
   in_stage_3(p, i): $past(accepted(p)) && $past(rob(p)) == i
   fails(p): io_query_{p}_resp_valid && io_query_{p}_resp_bits_rep_frm_fetch && $past(accepted(p)) && !io_query_{p}_revoke
-  reads(i): any(p, in_stage_3(p, i) && $past(io_query_{p}_req_bits_data_valid) && !io_query_{p}_revoke)
+  # Only a revoked load runs again, so the first read that stands is the last.
+  reads(i): >-
+    !has_read(i) && any(p, in_stage_3(p, i) && $past(io_query_{p}_req_bits_data_valid) && !io_query_{p}_revoke)
   # It has its value, and every load before it has written back, so none can fail it any more.
   settles(i): has_read(i) && !older(pointer, index_of(i))
 
@@ -40,8 +42,8 @@ state:
   index_of(i):
     width: 8
     next: >-
-      in_stage_3(0, i) ? $past(index(0)) : in_stage_3(1, i) ? $past(index(1)) :
-      in_stage_3(2, i) ? $past(index(2)) : index_of(i)
+      !reads(i) ? index_of(i) :
+      in_stage_3(0, i) ? $past(index(0)) : in_stage_3(1, i) ? $past(index(1)) : $past(index(2))
 
 load_queue:
   entries: 512
