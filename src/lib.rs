@@ -12,6 +12,7 @@ mod graph;
 mod limits;
 mod model;
 mod monitor;
+mod neighbours;
 mod output;
 mod prove;
 mod report;

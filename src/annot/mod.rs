@@ -61,6 +61,10 @@ impl Annotation {
             let message = format!("reset must last from 1 to {} cycles", crate::limits::CYCLES_BACK);
             return Err(self.error("reset.cycles", message));
         }
+        if schema.reset.lead_in > crate::limits::CYCLES_BACK {
+            let message = format!("the lead-in may last at most {} cycles", crate::limits::CYCLES_BACK);
+            return Err(self.error("reset.lead_in", message));
+        }
         let assumptions =
             schema.assume.iter().enumerate().map(|(n, a)| (format!("assume.{n}"), &a.name, &*a.why));
         let invariants =

@@ -103,6 +103,9 @@ pub struct Reset {
     /// How long reset lasts at the start of a run.
     #[serde(default = "one")]
     pub cycles: u32,
+    /// Cycles of reset before those, which the neighbours need to settle. Only `qed-lint assumptions` uses it.
+    #[serde(default)]
+    pub lead_in: u32,
 }
 
 fn one() -> u32 {
@@ -221,6 +224,9 @@ pub struct Assumption {
     pub holds: Expr,
     #[serde(default)]
     pub during: Phase,
+    /// The modules that keep this promise, for `qed-lint assumptions`. With none, it is trusted.
+    #[serde(default)]
+    pub by: Vec<String>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]

@@ -55,7 +55,7 @@ pub struct CheckArgs {
     pub config: Option<PathBuf>,
 }
 
-fn seconds(text: &str) -> std::result::Result<Duration, String> {
+pub fn seconds(text: &str) -> std::result::Result<Duration, String> {
     let seconds = text.parse::<f64>().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
     seconds.ok_or("expected a number of seconds".to_string())
 }
@@ -125,7 +125,7 @@ pub fn model(chosen: Option<&str>, annotation: &Annotation) -> Result<Model> {
 }
 
 /// The first Ctrl-C ends the proofs; a second ends the program.
-fn interruption() -> Signal {
+pub fn interruption() -> Signal {
     static INTERRUPTED: std::sync::OnceLock<Signal> = std::sync::OnceLock::new();
     let install = || {
         let signal = Signal::default();

@@ -1,5 +1,6 @@
 //! Flags, files and exit statuses.
 
+mod assumptions;
 mod check;
 mod config;
 mod evidence;
@@ -34,6 +35,8 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Try the annotation's assumptions against the modules that should keep them
+    Assumptions(assumptions::AssumptionsArgs),
     /// Print a memory model's trees
     Trees(trees::TreesArgs),
     /// Print a module's dataflow graph
@@ -83,6 +86,7 @@ pub fn run(arguments: impl IntoIterator<Item = impl Into<OsString>>) -> u8 {
 fn dispatch(cli: &Cli) -> Result<Status> {
     match &cli.command {
         None => check::run(&cli.check),
+        Some(Command::Assumptions(args)) => assumptions::run(args),
         Some(Command::Trees(args)) => {
             let mut text = Vec::new();
             trees::run(args, &mut text)?;

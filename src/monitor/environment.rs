@@ -41,13 +41,13 @@ impl Premise {
 /// What the goals about some symbolic entries share.
 #[derive(Clone, Default)]
 pub struct Watch {
-    pub(super) premises: Vec<Premise>,
+    pub premises: Vec<Premise>,
     /// Registers that never change, each with a typical value.
     pub(super) parameters: Vec<(NodeId, Value)>,
     /// The parameters that are entry numbers, and the size of their queues.
     pub(super) entries: Vec<(NodeId, u32)>,
     /// The monitor's own state.
-    pub(super) registers: Vec<NodeId>,
+    pub registers: Vec<NodeId>,
     /// Conditions that should never hold together: one-bit nodes, each with a value.
     pub(super) conjectures: Vec<Vec<(NodeId, bool)>>,
     pub(super) words: Vec<Word>,

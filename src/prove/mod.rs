@@ -1,6 +1,7 @@
 //! Decides whether a circuit can reach a goal, by predicate abstraction and bounded search.
 
 mod abstraction;
+mod bounded;
 mod cases;
 mod certify;
 mod generalize;
@@ -18,6 +19,7 @@ mod tidy;
 mod unroll;
 mod window;
 
+pub use bounded::Bounded;
 pub use problem::{Answer, Choice, Constraint, Parameter, Problem, Spare, Tier, Trace};
 pub use prover::{Knowledge, Prover};
 pub use search::{Effort, Search};

@@ -210,7 +210,7 @@ fn markup(text: &str) -> String {
 }
 
 /// Fills lines of `draw::PAGE` columns. The first begins with `first`, and the rest line up with it.
-fn fill(first: &str, text: &str) -> String {
+pub fn fill(first: &str, text: &str) -> String {
     let indent = first.chars().count();
     let (mut filled, mut column) = (first.to_string(), indent);
     for (position, word) in excerpt::printable(text).split_whitespace().enumerate() {
