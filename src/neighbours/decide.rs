@@ -9,7 +9,7 @@ use super::Standing;
 use super::promise::Promise;
 use super::run::Run;
 use crate::graph::NodeId;
-use crate::monitor::Ground;
+use crate::monitor::{Ground, Posed};
 use crate::prove::{Answer, Bounded, Prover, Trace, tidy};
 use crate::stop::{Stop, Stopped};
 
@@ -57,7 +57,7 @@ pub(super) fn decide(promise: &Promise, budget: &Budget) -> (Standing, Vec<Strin
     (standing, trial.notes)
 }
 
-impl<'a> Trial<'a> {
+impl Trial<'_> {
     fn run(&mut self, budget: &Budget) -> Result<Standing, Stopped> {
         let (promise, stop) = (self.promise, &budget.stop.within(budget.time));
         let (posed, problem) = (&promise.posed, &promise.posed.problem);
@@ -68,6 +68,7 @@ impl<'a> Trial<'a> {
             return Ok(standing);
         }
         exact.limit = limit;
+        log::info!("{}: {} gates", promise.assumptions[promise.position].name, problem.circuit.aig.len());
         let running = posed.lit(promise.running);
         let Some(start) = Bounded::new(problem).reach(running, promise.reset_cycles, stop)? else {
             self.notes.push("no run gets past reset with the assumptions intact".to_string());
@@ -78,7 +79,17 @@ impl<'a> Trial<'a> {
             let bounded = Bounded::after_idling(problem, tidy(problem, &[running], start));
             Search { bounded, cleared: 0, limit }
         });
-        let mut prover = budget.depth.is_none().then(|| Prover::new(problem, stop));
+        // The prover's problem is slow to build, and a shallow refutation needs none.
+        for search in std::iter::once(&mut exact).chain(&mut idle) {
+            if let Ok(Some(standing)) = self.deepen(search, &stop.within(FIRST_TURN)) {
+                return Ok(standing);
+            }
+        }
+        let guided = (budget.depth.is_none() && !stop.due())
+            .then(|| Posed::new(&promise.design, &promise.watch, &[promise.fails, promise.breaks]))
+            .and_then(|guided| guided.map_err(|error| self.notes.push(error.message)).ok());
+        let mut prover = guided.as_ref().map(|guided| Prover::new(&guided.problem, stop));
+        let posed = guided.as_ref().unwrap_or(posed);
         let mut turn = FIRST_TURN;
         while !stop.due()
             && (prover.is_some() || !exact.is_over() || idle.as_ref().is_some_and(|own| !own.is_over()))
@@ -99,7 +110,7 @@ impl<'a> Trial<'a> {
                     return Ok(Standing::Proved(used.collect::<BTreeSet<_>>().into_iter().collect()));
                 }
                 Some(Ok(Answer::Unreachable(_))) => break,
-                Some(Ok(Answer::Reachable(trace))) => match self.judge(trace) {
+                Some(Ok(Answer::Reachable(trace))) => match self.judge(posed, trace) {
                     Some(run) => return Ok(Standing::Refuted(run)),
                     None if self.goal != goal => {}
                     None => return Ok(self.broken("a counterexample did not replay")),
@@ -140,7 +151,7 @@ impl<'a> Trial<'a> {
                 }
                 continue;
             };
-            match self.judge(trace) {
+            match self.judge(&self.promise.posed, trace) {
                 Some(run) => return Ok(Some(Standing::Refuted(run))),
                 None if self.goal != goal => {}
                 None if is_exact => return Ok(Some(self.broken("a counterexample did not replay"))),
@@ -153,9 +164,9 @@ impl<'a> Trial<'a> {
 
     /// Replays a trace on the graph. One that needs an absent module to break a promise in the same
     /// cycle refutes nothing, but it ends the hope of a proof.
-    fn judge(&mut self, mut trace: Trace) -> Option<Run> {
+    fn judge(&mut self, posed: &Posed, mut trace: Trace) -> Option<Run> {
         let promise = self.promise;
-        let (posed, graph) = (&promise.posed, &promise.design.graph);
+        let graph = &promise.design.graph;
         let stimulus = posed.stimulus(graph, &trace);
         let met = posed.replay(graph, &stimulus, &[promise.fails, promise.breaks]);
         let last = *met.get(&promise.fails)?;

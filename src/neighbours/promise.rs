@@ -7,7 +7,7 @@ use crate::annot::schema::{Assumption, Phase};
 use crate::annot::{Annotation, Binder, Side};
 use crate::diagnostic::Result;
 use crate::graph::{Design, NodeId, Value};
-use crate::monitor::{Environment, Ground, Posed};
+use crate::monitor::{Environment, Ground, Posed, Watch};
 
 pub(super) struct Promise<'a> {
     pub assumptions: &'a [Assumption],
@@ -15,7 +15,10 @@ pub(super) struct Promise<'a> {
     pub design: Design,
     /// The design's own nodes come before this one.
     pub design_nodes: usize,
+    /// For the searches.
     pub posed: Posed,
+    /// For the prover.
+    pub watch: Watch,
     /// The entries for which it fails.
     pub entries: Vec<(Side, NodeId)>,
     /// It is the first to fail. A proof has to exclude this.
@@ -89,7 +92,7 @@ impl<'a> Promise<'a> {
             }
         }
         let breaks = graph.all(deferred.iter().map(|&(_, holds)| holds).chain([fails]));
-        let posed = Posed::new(&design, &watch, &[fails, breaks, running])?;
+        let posed = Posed::new(&design, &watch.bare(), &[fails, breaks, running])?;
         let reset_cycles = (reset.lead_in + reset.cycles) as usize;
         Ok(Promise {
             assumptions,
@@ -97,6 +100,7 @@ impl<'a> Promise<'a> {
             design,
             design_nodes,
             posed,
+            watch,
             entries,
             fails,
             breaks,

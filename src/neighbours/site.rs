@@ -1,17 +1,19 @@
 //! The queue among its neighbours, under the names that the annotation uses.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::FxHashSet;
 
 use crate::annot::Annotation;
 use crate::diagnostic::{Code, Diagnostic, Result};
-use crate::graph::{Design, Direction, Instance, Op};
+use crate::graph::{Design, Direction, Instance, NodeId, Op};
 use crate::source::Span;
 use crate::verilog::Library;
 
 /// Begins the name of a signal outside the queue. No expression can spell it.
 pub(super) const OUTSIDE: &str = "^.";
-/// An instance with more wide registers than this is taken for a memory. Relating them in pairs
-/// would swamp the prover.
+/// A register up to this wide is taken for a state machine's.
+const CODE_BITS: u32 = 5;
+/// If the neighbours have more wider ones than this, those lose their names. The prover would relate
+/// them all in pairs.
 const WIDE_REGISTERS: usize = 128;
 
 /// The one module that instantiates the annotation's.
@@ -92,18 +94,18 @@ impl Site {
             }
         }
 
-        let mut wide: FxHashMap<&str, Vec<_>> = FxHashMap::default();
-        for (name, node) in self.design.registers() {
-            if design.graph.width(node) > 1 && under(name, &self.queue).is_none() {
-                wide.entry(name.rsplit_once('.').map_or("", |(scope, _)| scope)).or_default().push(node);
-            }
+        let is_wide = |&(name, node): &(&str, NodeId)| {
+            design.graph.width(node) > CODE_BITS && under(name, &self.queue).is_none() && is_kept(name)
+        };
+        let wide = self.design.registers().into_iter().filter(is_wide);
+        let mut unnamed: FxHashSet<NodeId> = wide.map(|(_, node)| node).collect();
+        if unnamed.len() <= WIDE_REGISTERS {
+            unnamed.clear();
         }
-        let memories: rustc_hash::FxHashSet<_> =
-            wide.into_values().filter(|registers| registers.len() > WIDE_REGISTERS).flatten().collect();
         let signals = std::mem::take(&mut design.signals).into_iter();
         let signals = signals.filter_map(|(name, signal)| match under(&name, &self.queue) {
             Some(own) => Some((own.to_string(), signal)),
-            None if memories.contains(&design.graph.behind_wires(signal.node)) => None,
+            None if unnamed.contains(&design.graph.behind_wires(signal.node)) => None,
             None => Some((format!("{OUTSIDE}{name}"), signal)),
         });
         design.signals = signals.collect();
