@@ -41,7 +41,7 @@ pub struct CheckArgs {
     /// Stop after this long, and report what is decided [default: 3600]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     pub timeout: Option<Duration>,
-    /// Neither read nor write the cache of lemmas
+    /// Accepted for scripts; nothing is kept between runs
     #[arg(long)]
     no_cache: bool,
     /// Write the evidence here: safety problems, waveforms, testbenches and the report in each format

@@ -25,6 +25,7 @@ pub enum Need {
         fenced: bool,
     },
     Finishes(Side, Identity),
+    Commits(Side),
     Squashed(Side),
     Reads,
     Misses,
@@ -63,7 +64,9 @@ impl Need {
     pub fn alone(&self) -> Option<Side> {
         match self {
             Need::Together { .. } => None,
-            Need::Finishes(side, _) | Need::Squashed(side) | Need::Meets(side, _) => Some(*side),
+            Need::Finishes(side, _) | Need::Commits(side) | Need::Squashed(side) | Need::Meets(side, _) => {
+                Some(*side)
+            }
             _ => Some(Side::Load),
         }
     }
@@ -73,6 +76,9 @@ impl Need {
         let (what, role) = match self {
             Need::Finishes(side, identity) => {
                 return (format!("a `{}` finishes", identity.kind()), identity.key(*side));
+            }
+            Need::Commits(side) => {
+                return ("an instruction commits".to_string(), format!("{}.commits", side.key()));
             }
             Need::Squashed(side) => {
                 return ("an instruction is squashed".to_string(), format!("{}.squashed", side.key()));
@@ -164,6 +170,7 @@ impl Tracker {
                     parts.extend(last.entry.drained.into_iter().chain([performed]));
                 }
             }
+            Need::Commits(_) => parts.push(last.commits),
             Need::Squashed(_) => parts.extend([last.in_flight, last.entry.squashed]),
             Need::Reads => parts.push(last.accesses),
             Need::Misses => parts.push(last.misses),

@@ -173,7 +173,11 @@ impl Translation<'_, '_> {
                     .ok_or_else(|| identity.key(member.side))?,
             );
             self.needs.extend((member.side == Side::Load).then_some(Need::Reads));
-            self.needs.extend([Need::Squashed(member.side), Need::Finishes(member.side, identity)]);
+            self.needs.extend([
+                Need::Commits(member.side),
+                Need::Squashed(member.side),
+                Need::Finishes(member.side, identity),
+            ]);
         }
         let same_address = self.pair.same_address;
         self.needs.extend((last > 0).then_some(Need::Together {

@@ -30,7 +30,13 @@ impl Abstraction {
         let usable =
             || problem.constraints.iter().enumerate().filter(|(position, _)| !banned.contains(position));
         let relevant = circuit.cone(usable().map(|(_, constraint)| constraint.holds).chain([goal]));
-        let stateful = circuit.functions_of(|leaf| relevant[leaf] && circuit.latch(leaf).is_some());
+        let mut stateful = circuit.functions_of(|leaf| relevant[leaf] && circuit.latch(leaf).is_some());
+        // A predicate must mean the same in every abstraction, so none reads a gate that may be cut.
+        problem.cuts.iter().flat_map(|(gates, _)| gates).for_each(|&gate| stateful[gate] = false);
+        for node in 1..stateful.len() {
+            stateful[node] &=
+                circuit.aig.gate(node).into_iter().flatten().all(|input| stateful[input.node()]);
+        }
         let latches = (1..circuit.aig.len()).filter(|&node| circuit.latch(node).is_some());
         let predicates = problem.predicates.iter().map(|&(lit, tier)| (lit.node(), tier));
         let predicates = predicates.chain(latches.map(|node| (node, Tier::Last)));

@@ -149,6 +149,9 @@ impl<'a> Refiner<'a> {
                     && problem.circuit.latch(*node).is_some_and(|latch| latch.initial.is_none())
             };
             let mut freed: FxHashSet<usize> = self.latches.iter().copied().filter(open).collect();
+            if cycle == 0 && !self.start(&mut state, &target[..cube.len()], &freed)? {
+                return Ok(Some(Err(obstacles)));
+            }
             let mut blocked = false;
             while let Some(core) = self.step(&mut state, &target, &wanted, &freed)? {
                 if !std::mem::replace(&mut blocked, true) {
@@ -177,6 +180,26 @@ impl<'a> Refiner<'a> {
             state.tick(u64::MAX);
         }
         Ok(Some(if obstacles.is_empty() { Ok(trace) } else { Err(obstacles) }))
+    }
+
+    /// Moves `state` into the path's first cube, by its `open` latches and if need be the loose
+    /// parameters. False if the cube belongs to another case.
+    fn start(&mut self, state: &mut Lanes, cube: &[Lit], open: &FxHashSet<usize>) -> Result<bool, Stopped> {
+        // A constraint that forbids the cube is an obstacle to explain, not a reason to avoid it.
+        let enforced = std::mem::take(&mut self.enforced);
+        let possible = self
+            .refute(state, cube, open)
+            .and_then(|core| Ok(core.is_none() || self.retune(state, cube, open)?));
+        self.enforced = enforced;
+        if possible == Ok(true) {
+            for (parameter, &value) in self.problem.parameters.iter().zip(&self.parameters) {
+                state.set(parameter.latch.node(), value);
+            }
+            for &latch in open {
+                self.loaded(latch).inspect(|&copy| state.set(latch, self.solver.value(copy)));
+            }
+        }
+        possible
     }
 
     /// Whether other values of the loose parameters allow the step. If so, they are kept.

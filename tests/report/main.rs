@@ -2,6 +2,7 @@
 //!
 //! These need iverilog, verilator, xmllint, chromium, git and pre-commit on `PATH`.
 
+mod annotations;
 mod blame;
 mod evidence;
 mod formats;
