@@ -346,10 +346,6 @@ invariants:
     holds: >-
       ldq_{i}_valid && ldq_{i}_bits_st_dep_mask[s] ->
       stq_{s}_valid && within(stq_{s}_bits_uop_br_mask, ldq_{i}_bits_uop_br_mask)
-  - name: forwarding-is-recorded
-    holds: >-
-      ldq_{i}_valid -> ldq_{i}_bits_uop_stq_idx == ldq_{i}_bits_youngest_stq_idx
-      && (ldq_{i}_bits_forward_std_val -> load_done(i) && !ldq_{i}_bits_executed)
 
 hints:
   - older(s, t, ldq_{i}_bits_youngest_stq_idx)

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use rustc_hash::FxHashMap;
 
-use super::plan::Plan;
+use super::plan::{Asked, Plan};
 use crate::diagnostic::Result;
 use crate::graph::{Design, NodeId};
 use crate::monitor::{Ground, Posed, Stimulus};
@@ -40,6 +40,8 @@ pub struct Board<'a> {
     pub knowledge: Vec<Mutex<Knowledge>>,
     /// The inputs that some run has needed to move.
     pub moving: Mutex<BTreeSet<NodeId>>,
+    /// The trees whose verdicts each claim and cover bears on.
+    users: FxHashMap<NodeId, Vec<usize>>,
     goals: Mutex<FxHashMap<NodeId, (Option<Decision>, Signal)>>,
 }
 
@@ -47,7 +49,15 @@ impl<'a> Board<'a> {
     pub fn new(plan: &'a Plan, design: &'a Design) -> Self {
         let problems = plan.groups.iter().map(|_| OnceLock::new()).collect();
         let knowledge = plan.groups.iter().map(|_| Mutex::default()).collect();
-        Board { plan, design, problems, knowledge, moving: Mutex::default(), goals: Mutex::default() }
+        let mut users: FxHashMap<NodeId, Vec<usize>> = FxHashMap::default();
+        for (tree, planned) in plan.trees.iter().enumerate() {
+            let claims = planned.asked.iter().flatten().filter(|asked| asked.goal.complete);
+            let goals = claims
+                .flat_map(|asked| [asked.reached, asked.unexcused])
+                .chain(planned.covers.iter().map(|cover| cover.goal));
+            goals.for_each(|goal| users.entry(goal).or_default().push(tree));
+        }
+        Board { users, plan, design, problems, knowledge, moving: Mutex::default(), goals: Mutex::default() }
     }
 
     pub fn problem(&self, group: usize) -> Result<&Posed> {
@@ -65,8 +75,22 @@ impl<'a> Board<'a> {
         lock(&self.goals).get(&goal)?.0.clone()
     }
 
+    /// Those that are undecided, and could still change a verdict.
     pub fn undecided(&self, goals: &[NodeId]) -> Vec<NodeId> {
-        goals.iter().copied().filter(|&goal| self.decision(goal).is_none()).collect()
+        let is_broken = |tree: &usize| {
+            let mut claims = self.plan.trees[*tree]
+                .asked
+                .iter()
+                .flatten()
+                .filter(|asked| asked.goal.complete && !asked.goal.steps.is_empty());
+            // Without an event, a run shows nothing, and another of the tree's claims may yet.
+            let is_reached =
+                |asked: &&Asked| matches!(self.decision(asked.unexcused), Some(Decision::Reached(_)));
+            claims.clone().filter(|asked| asked.lacking.is_none()).any(|asked| is_reached(&asked))
+                || claims.all(|asked| is_reached(&asked))
+        };
+        let is_moot = |goal: &NodeId| self.users.get(goal).is_some_and(|trees| trees.iter().all(is_broken));
+        goals.iter().copied().filter(|goal| self.decision(*goal).is_none() && !is_moot(goal)).collect()
     }
 
     /// Raised when the goal is decided.

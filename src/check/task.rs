@@ -62,9 +62,9 @@ impl<'a> Task<'a> {
         if self.job == Job::Witness {
             worker.hunt(needed, self.slices, &slice).ok();
         } else if self.slices > 0 {
-            worker.hunt(needed, self.slices, &stop.within(time / 4)).ok();
+            worker.hunt(needed, self.slices, &stop.within(time / 8)).ok();
         }
-        for &goal in needed {
+        for &goal in needed.iter().filter(|&&goal| !board.undecided(&[goal]).is_empty()) {
             worker.decide(goal, &slice.on(&board.signal(goal))).ok();
         }
         if self.job == Job::Prove && board.undecided(needed).is_empty() {

@@ -114,6 +114,12 @@ impl Reader<'_> {
                 (Standing::Reached(_), Some(role)) => {
                     unknown = Some(format!("the annotation has no `{role}`"))
                 }
+                // A lost load is what a role that never fires looks like, so the covers come first.
+                (Standing::Reached(_), None)
+                    if asked.goal.steps.is_empty()
+                        && planned.covers.iter().any(|cover| {
+                            matches!(self.board.standing(cover.goal), Standing::Excluded { .. })
+                        }) => {}
                 (Standing::Reached(stimulus), None) => {
                     let counterexample = self.counterexample(asked, asked.unexcused, &stimulus);
                     return match planned.known.iter().find(|finding| finding.when.is_none()) {

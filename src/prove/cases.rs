@@ -81,6 +81,11 @@ impl Cases {
         self.add(problem, values);
     }
 
+    /// Frees every spare part, and says whether any was fixed.
+    pub fn widen(&mut self) -> bool {
+        std::mem::take(&mut self.narrowing) != Narrowing::Nothing
+    }
+
     /// The nodes of the spare parts that are left out.
     pub fn fixed(&self, problem: &Problem) -> Vec<(usize, bool)> {
         let ever = |lit: &Lit| match self.table.binary_search_by_key(&lit.node(), |&(node, _)| node) {

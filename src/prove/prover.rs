@@ -220,7 +220,12 @@ impl<'a> Prover<'a> {
                 Ok(Some(Answer::Reachable(trace)))
             }
             Followed::Blocked(details, _) if details.is_empty() && !attempt.lift => {
-                Ok(Some(Answer::Failed("refinement made no progress")))
+                if !self.cases.widen() {
+                    return Ok(Some(Answer::Failed("refinement made no progress")));
+                }
+                attempt.hints.extend(std::mem::take(&mut attempt.frames).inductive);
+                attempt.lift = true;
+                Ok(None)
             }
             Followed::Blocked(details, tier) => {
                 let names =

@@ -182,14 +182,16 @@ impl<'a> Refiner<'a> {
         Ok(Some(if obstacles.is_empty() { Ok(trace) } else { Err(obstacles) }))
     }
 
-    /// Moves `state` into the path's first cube, by its `open` latches and if need be the loose
-    /// parameters. False if the cube belongs to another case.
+    /// Moves `state` into the path's first cube, by its `open` latches and if need be the
+    /// parameters. False if only a narrowed circuit starts there.
     fn start(&mut self, state: &mut Lanes, cube: &[Lit], open: &FxHashSet<usize>) -> Result<bool, Stopped> {
         // A constraint that forbids the cube is an obstacle to explain, not a reason to avoid it.
         let enforced = std::mem::take(&mut self.enforced);
-        let possible = self
-            .refute(state, cube, open)
-            .and_then(|core| Ok(core.is_none() || self.retune(state, cube, open)?));
+        let parameters = self.problem.parameters.iter().map(|parameter| parameter.latch.node());
+        let anything = parameters.chain(open.iter().copied()).collect();
+        let possible = self.refute(state, cube, open).and_then(|core| {
+            Ok(core.is_none() || self.retune(state, cube, open)? || self.retune(state, cube, &anything)?)
+        });
         self.enforced = enforced;
         if possible == Ok(true) {
             for (parameter, &value) in self.problem.parameters.iter().zip(&self.parameters) {

@@ -16,6 +16,8 @@ pub enum Plot {
     Reordered,
     /// A load commits without having read.
     Unread(usize),
+    /// A load's entry is given to another before it commits.
+    Replaced,
     Lost,
     Repeated,
     StaleForward,
@@ -301,6 +303,7 @@ impl Teller<'_> {
         });
         match (unread, &self.run.goal.steps[..]) {
             (Some(position), _) => Plot::Unread(position),
+            (_, []) => Plot::Replaced,
             (_, [.., Step::Vanish(_)]) => Plot::Lost,
             (_, [Step::Perform(Who::Older, _), Step::Perform(Who::Older, _)]) => Plot::Repeated,
             (_, [Step::Perform(Who::Older, Via::Partner), ..]) => Plot::BackwardForward,
@@ -315,6 +318,7 @@ impl Teller<'_> {
             Plot::Unread(position) => {
                 format!("the {} commits without having read the cache or a store", self.name(position))
             }
+            Plot::Replaced => "a load's entry is given to another load before it commits".to_string(),
             Plot::Lost => format!("a committed {older} leaves the queue without being written"),
             Plot::Repeated => format!("one {} is written twice", noun(self.pair.older.kind)),
             Plot::BackwardForward => format!("the {older} keeps a value forwarded from the {younger}"),

@@ -72,6 +72,13 @@ pub fn choose(
                 scene.licence(),
             ]
         }
+        Plot::Replaced => {
+            let lanes =
+                members[older].entry.dispatched.iter().filter(|&&lane| scene.last(lane) == Some(scene.end));
+            lanes
+                .map(|&lane| Some(Inquiry::why(lane, scene.end, "its entry is dispatched to".to_string())))
+                .collect()
+        }
         Plot::Lost => {
             let (entry, name) = (&members[older].entry, scene.name(older));
             let committed = scene.last(members[older].commits).unwrap_or(story.start);
