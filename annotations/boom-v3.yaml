@@ -3,7 +3,7 @@ version: 1
 model: rvwmo
 module: LSU
 # The pipeline's own registers have no reset, and take two cycles to drain.
-reset: { when: reset, cycles: 2 }
+reset: { when: reset, cycles: 2, lead_in: 6 }
 line_bytes: 64
 typical_address: 0x80000000
 
@@ -156,6 +156,7 @@ ld_xcpt_valid: ld_xcpt_valid
 
 assume:
   - name: quiet-in-reset
+    by: [BoomCore, BoomNonBlockingDCache]
     why: the core and the cache are in reset too
     during: reset
     holds: >-
@@ -198,11 +199,13 @@ assume:
       && all(q, q == p || !io_core_exe_{q}_req_valid)
 
   - name: responses-follow-requests
+    by: [BoomNonBlockingDCache]
     why: the cache answers a load once, two cycles after its request or from a miss register, and nacks only then
     holds: >-
       (load_answered(i) -> load_due(i) && !load_nacked(i) || load_waiting(i)) && (load_nacked(i) -> load_due(i))
 
   - name: misses-keep-their-order
+    by: [BoomNonBlockingDCache]
     why: while a miss register holds a line, later loads of that line do not hit, and queue behind the earlier ones
     holds: (queued_behind(i, j) || joins(i, j)) && load_waiting(j) -> !load_answered(i)
 
@@ -275,6 +278,7 @@ assume:
       -> !io_core_exception)
 
   - name: stores-are-answered-in-order
+    by: [BoomNonBlockingDCache]
     why: >-
       two cycles after a store the cache accepts or nacks it, and drops the stores behind a nacked one;
       only an AMO or SC may be answered later
@@ -284,6 +288,7 @@ assume:
       && (store_due(s) && !s2_is_amo -> store_answered(s) || store_nack(0))
 
   - name: ordered-means-drained
+    by: [BoomNonBlockingDCache]
     why: the cache reports itself ordered only when its pipeline and miss registers are empty
     holds: io_dmem_ordered -> !store_in_s1 && !store_in_s2 && !store_waiting(s)
 
