@@ -14,7 +14,7 @@ use super::step::Step;
 use crate::circuit::Lit;
 use crate::stop::{Stop, Stopped};
 
-const PURSUIT: Effort = Effort { conflicts: 8_000, thorough: false };
+const PURSUIT: Effort = Effort { conflicts: 30_000, thorough: false };
 /// Refinements that add no frame before less likely details are let in.
 const PATIENCE: usize = 6;
 
@@ -76,7 +76,8 @@ impl<'a> Prover<'a> {
     /// Decides `goal` without the `banned` constraints, which must be redundant ones.
     pub fn decide(&mut self, goal: Lit, banned: &[usize], stop: &Stop) -> Result<Answer, Stopped> {
         let mut attempt = match self.attempt.take().filter(|attempt| attempt.banned == banned) {
-            Some(attempt) if attempt.goal == goal => attempt,
+            // Other searches may have learnt which inputs must move.
+            Some(attempt) if attempt.goal == goal => Attempt { suspect: self.cases.len() > 1, ..attempt },
             earlier => {
                 let mut abstraction = Abstraction::coarsest(self.problem, goal, banned);
                 abstraction.keep(self.knowledge.details.iter().copied());
@@ -191,12 +192,13 @@ impl<'a> Prover<'a> {
     ) -> Result<Option<Answer>, Stopped> {
         let started = Instant::now();
         // The checker found a case in which the lemmas fail, and they could not be mended: suspect the design.
-        if std::mem::take(&mut attempt.suspect)
+        if attempt.suspect
             && let Some(case) = self.cases.newest_first().next()
             && let Some(trace) = pursue(self.problem, attempt.goal, case, &self.held, PURSUIT, stop)?
         {
             return Ok(Some(Answer::Reachable(trace)));
         }
+        attempt.suspect = false;
         // There are always likely details to add. When they stop pushing runs deeper, they are not the reason.
         let depth = attempt.frames.levels.len();
         attempt.stalled = (depth, if attempt.stalled.0 == depth { attempt.stalled.1 + 1 } else { 0 });

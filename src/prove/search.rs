@@ -12,8 +12,8 @@ use crate::stop::{Stop, Stopped};
 
 /// Conflicts within which a refutation counts as obvious.
 const GLANCE: u32 = 20;
-/// The cycles of one stage of a pursuit.
-const LEG: usize = 11;
+/// The lengths tried for one stage of a pursuit. Instructions that only fill the queue must commit too.
+const LEGS: [usize; 3] = [11, 15, 22];
 
 #[derive(Clone, Copy)]
 pub struct Effort {
@@ -69,8 +69,8 @@ impl<'a> Search<'a> {
             && self.whole.solve(goals, cycle, &[], effort.conflicts, stop)? == Some(true)
         {
             let trace = tidy(self.problem, goals, self.whole.trace(cycle));
-            for (held, word) in held.iter_mut().zip(&self.problem.words) {
-                *held &= !trace.cycles.iter().any(|set| word.leaves.iter().any(|leaf| set.contains(leaf)));
+            for (word, held) in held.iter_mut().enumerate() {
+                *held &= !moves(self.problem, word, &trace);
             }
             found = Found::Trace(trace);
         }
@@ -83,6 +83,29 @@ impl<'a> Search<'a> {
         let Found::Trace(trace) = found else { return Ok(None) };
         self.held = held;
         Ok(Some(trace))
+    }
+
+    fn leg(&mut self, goal: Lit, effort: Effort, stop: &Stop) -> Result<Option<Trace>, Stopped> {
+        let start = self.scope.prefix.cycles.len();
+        let attempts = LEGS.into_iter().map(|cycles| self.find(&[goal], start + cycles, effort, stop));
+        attempts.filter_map(Result::transpose).next().transpose()
+    }
+
+    /// Reaches `goal` again with as few words as will do. A short cut can lead to a dead end.
+    fn plainest(&mut self, goal: Lit, trace: Trace, effort: Effort, stop: &Stop) -> Result<Trace, Stopped> {
+        let (problem, cycle) = (self.problem, trace.cycles.len() - 1);
+        let mut trace = tidy(problem, &[goal], trace);
+        let mut held = self.held.clone();
+        let mut tried = held.clone();
+        while let Some(word) = (0..held.len()).find(|&word| !tried[word] && moves(problem, word, &trace)) {
+            (tried[word], held[word]) = (true, true);
+            match self.solve_folded(&[goal], cycle, &held, effort, stop)? {
+                Found::Trace(plainer) => trace = tidy(problem, &[goal], plainer),
+                _ => held[word] = false,
+            }
+        }
+        log::debug!("plainest run: {} cycles", trace.cycles.len());
+        Ok(trace)
     }
 
     fn solve_folded(
@@ -107,6 +130,10 @@ impl<'a> Search<'a> {
     }
 }
 
+fn moves(problem: &Problem, word: usize, trace: &Trace) -> bool {
+    trace.cycles.iter().any(|set| problem.words[word].leaves.iter().any(|leaf| set.contains(leaf)))
+}
+
 enum Found {
     Trace(Trace),
     Nothing,
@@ -123,17 +150,16 @@ pub fn pursue(
     effort: Effort,
     stop: &Stop,
 ) -> Result<Option<Trace>, Stopped> {
-    let leg = |prefix: &Trace, goal: Lit, cycles: usize| {
-        let mut search = Search::new(problem, Scope { breadth: Breadth::Usual, prefix, case: Some(case) });
-        search.held_elsewhere = held.to_vec();
-        search.find(&[goal], prefix.cycles.len() + cycles, effort, stop)
+    let search = |prefix| {
+        let search = Search::new(problem, Scope { breadth: Breadth::Usual, prefix, case: Some(case) });
+        Search { held_elsewhere: held.to_vec(), ..search }
     };
+    let from_reset = Trace::default();
     let mut prefix = Trace::default();
     if let Some(waypoint) = problem.waypoint {
-        let mut attempts =
-            [LEG, 2 * LEG].into_iter().filter_map(|cycles| leg(&prefix, waypoint, cycles).transpose());
-        let Some(trace) = attempts.next().transpose()? else { return Ok(None) };
-        prefix = tidy(problem, &[waypoint], trace);
+        let mut approach = search(&from_reset);
+        let Some(trace) = approach.leg(waypoint, effort, stop)? else { return Ok(None) };
+        prefix = approach.plainest(waypoint, trace, effort, stop)?;
     }
-    leg(&prefix, goal, LEG)
+    search(&prefix).leg(goal, effort, stop)
 }

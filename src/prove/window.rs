@@ -90,7 +90,9 @@ impl<'a> Window<'a> {
                 continue;
             }
             let still = word.leaves.iter().filter_map(|&leaf| Some((leaf, Lit::constant(self.still(leaf)?))));
-            presets.extend(still.filter(|_| folded));
+            // A given case is not the search's to change.
+            let given = |leaf: &usize| self.scope.case.is_some() && self.parameters.contains_key(leaf);
+            presets.extend(still.filter(|(leaf, _)| folded || given(leaf)));
             if self.scope.breadth == Breadth::Usual {
                 let second = self.unrolling.aig.leaf();
                 for &(leaf, [a, b]) in &word.usually {
