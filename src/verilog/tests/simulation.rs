@@ -253,8 +253,8 @@ pub fn compare(
     Ok(agreement)
 }
 
-/// Each module under `fixtures/` that no other instantiates. Its file comes with those beside it,
-/// but for variants, which define one of the same modules.
+/// Each module under `fixtures/` that none beside it instantiates. Its file comes with the others,
+/// nearest first, but for variants, which define one of the same modules.
 #[test]
 fn every_fixture_agrees_with_a_simulator() {
     let files = verilog_files(&Path::new(env!("CARGO_MANIFEST_DIR")).join("fixtures"));
@@ -266,23 +266,29 @@ fn every_fixture_agrees_with_a_simulator() {
     for file in &files {
         let (mut together, mut defined) = (vec![file.clone()], modules(file));
         let tops = defined.clone();
-        for other in files.iter().filter(|other| *other != file && other.parent() == file.parent()) {
+        let (beside, elsewhere): (Vec<_>, Vec<_>) =
+            files.iter().filter(|other| *other != file).partition(|other| other.parent() == file.parent());
+        for other in beside.into_iter().chain(elsewhere) {
             if modules(other).iter().all(|module| !defined.contains(module)) {
                 defined.extend(modules(other));
                 together.insert(if modules(other).is_empty() { 0 } else { together.len() }, other.clone());
             }
         }
-        let library = library(&together);
-        for top in tops.iter().filter(|top| library.instantiators(top).is_empty()) {
+        let folder: Vec<PathBuf> =
+            together.iter().filter(|other| other.parent() == file.parent()).cloned().collect();
+        let (local, library) = (library(&folder), library(&together));
+        for top in tops.iter().filter(|top| local.instantiators(top).is_empty()) {
             let design = with_stack(|| library.elaborate(top)).unwrap_or_else(|error| panic!("{error}"));
             let is_used = |file: &PathBuf| {
-                let own = modules(file);
-                own.is_empty()
-                    || own
-                        .iter()
-                        .any(|module| module == top || design.instances.iter().any(|i| i.module == *module))
+                let mut own = modules(file).into_iter();
+                own.any(|module| module == *top || design.instances.iter().any(|i| i.module == module))
             };
-            let used: Vec<PathBuf> = together.iter().filter(|file| is_used(file)).cloned().collect();
+            let is_header = |file: &PathBuf| {
+                modules(file).is_empty()
+                    && together.iter().any(|other| other.parent() == file.parent() && is_used(other))
+            };
+            let used: Vec<PathBuf> =
+                together.iter().filter(|file| is_used(file) || is_header(file)).cloned().collect();
             let agreement =
                 compare(&design, &used, Judge::Either, 1000).unwrap_or_else(|why| panic!("{top}: {why}"));
             assert!(agreement.compared_bits > 4 * agreement.unknown_bits, "{top}: {agreement:?}");
