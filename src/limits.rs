@@ -50,6 +50,8 @@ pub const GRAPH_NODES: usize = 6 << 20;
 pub const FILE_LISTS: usize = 10_000;
 /// Dimensions of one array.
 pub const DIMENSIONS: usize = 32;
+/// Shards of one run.
+pub const SHARDS: u16 = 1024;
 /// And-gates in the cone of one proof.
 pub const GATES: usize = 30_000_000;
 /// Nesting of one annotation expression, counting each operator of a chain.

@@ -24,12 +24,24 @@ impl Span {
 pub struct Source {
     pub path: PathBuf,
     pub text: String,
+    /// The number of the line that `text` begins with.
+    first_line: usize,
     line_starts: OnceLock<Vec<u32>>,
 }
 
 impl Source {
     pub fn new(path: impl Into<PathBuf>, text: impl Into<String>) -> Arc<Source> {
-        Arc::new(Source { path: path.into(), text: text.into(), line_starts: OnceLock::new() })
+        Source::from_line(path, 1, text)
+    }
+
+    /// A part of a file.
+    pub fn from_line(path: impl Into<PathBuf>, line: usize, text: impl Into<String>) -> Arc<Source> {
+        Arc::new(Source {
+            path: path.into(),
+            text: text.into(),
+            first_line: line.max(1),
+            line_starts: OnceLock::new(),
+        })
     }
 
     /// Reads UTF-8 or UTF-16. Bytes of a legacy code page become U+FFFD, which only comments and
@@ -60,12 +72,12 @@ impl Source {
 
     /// The line of a byte offset, counted from 1.
     pub fn line(&self, offset: usize) -> usize {
-        self.line_starts().partition_point(|&start| start as usize <= offset)
+        self.line_starts().partition_point(|&start| start as usize <= offset) + self.first_line - 1
     }
 
     /// The bytes of a line, counted from 1, without its ending.
     pub fn line_range(&self, line: usize) -> std::ops::Range<usize> {
-        let starts = self.line_starts();
+        let (starts, line) = (self.line_starts(), (line + 1).saturating_sub(self.first_line));
         let offset = |line: usize| starts.get(line).map_or(self.text.len(), |&start| start as usize);
         let start = offset(line.saturating_sub(1));
         start..start + self.text[start..offset(line)].trim_end_matches(['\n', '\r']).len()

@@ -38,6 +38,10 @@ impl Annotation {
         Ok(annotation)
     }
 
+    pub fn source(&self) -> &Arc<Source> {
+        self.yaml.source()
+    }
+
     pub fn path(&self) -> &Path {
         &self.yaml.source().path
     }

@@ -1,13 +1,14 @@
 //! Decides trees against a design: plans their goals, shares them out, and reads off verdicts.
 
 mod board;
+mod conclude;
 mod outcome;
 mod plan;
 mod schedule;
 mod task;
 mod verdict;
 
-pub use outcome::{Answer, Answered, Checked, Counterexample, TreeResult, Verdict};
+pub use outcome::{Answer, Answered, Checked, Counterexample, Named, Proof, TreeResult, Verdict};
 pub use plan::Plan;
 pub use schedule::Options;
 

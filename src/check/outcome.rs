@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 use crate::annot::schema::Known;
 use crate::diagnostic::Diagnostic;
 use crate::graph::NodeId;
@@ -17,7 +19,7 @@ pub struct Checked {
     pub warnings: Vec<Diagnostic>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Named {
     pub name: String,
     pub why: String,
@@ -43,7 +45,7 @@ pub enum Verdict {
     Assumed(String),
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Proof {
     /// The size of the rechecked invariant.
     pub lemmas: usize,
@@ -51,6 +53,7 @@ pub struct Proof {
     pub invariants: Vec<String>,
 }
 
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Answered {
     pub text: String,
     /// How many questions lead to it.
@@ -60,7 +63,7 @@ pub struct Answered {
     pub answer: Answer,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Answer {
     /// By a replayed run that ends in this cycle.
     Yes(usize),
@@ -71,6 +74,7 @@ pub enum Answer {
 }
 
 /// A run from reset that has been replayed on the graph. It meets the goal in its last cycle.
+#[derive(Default)]
 pub struct Counterexample {
     pub stimulus: Stimulus,
     pub goal: Goal,

@@ -40,13 +40,8 @@ pub(super) fn read(board: &Board, annotation: &Annotation, options: &Options) ->
     let mut reader =
         Reader { board, annotation, out_of_time, counterexamples: FxHashMap::default(), vacuous: None };
     let trees: Vec<TreeResult> = board.plan.trees.iter().map(|planned| reader.tree(planned)).collect();
-    let mut warnings = reader.warnings(&trees);
-    match reader.vacuous {
-        Some(error) if !trees.iter().any(|result| matches!(result.verdict, Verdict::Violated(_))) => {
-            return Err(error);
-        }
-        other => warnings.extend(other),
-    }
+    let mut warnings = reader.warnings();
+    warnings.extend(reader.vacuous);
     let stated =
         annotation.schema.assume.iter().map(|assumption| (assumption.name.as_str(), assumption.why.trim()));
     let used = stated
@@ -203,7 +198,7 @@ impl Reader<'_> {
         error.help("a proof would be empty: correct the role, or weaken the assumption")
     }
 
-    fn warnings(&self, trees: &[TreeResult]) -> Vec<Diagnostic> {
+    fn warnings(&self) -> Vec<Diagnostic> {
         let mut warnings: Vec<Diagnostic> =
             self.board.posed().flat_map(|posed| posed.warnings(self.board.design)).cloned().collect();
         warnings.sort_by(|a, b| a.message.cmp(&b.message));
@@ -221,24 +216,6 @@ impl Reader<'_> {
                     Diagnostic::new(Code::Annotation, message),
                     &format!("invariants.{position}.holds"),
                     "refuted",
-                ));
-            }
-        }
-        for (position, finding) in self.annotation.schema.known.iter().enumerate() {
-            let named = |planned: &Planned| planned.known.iter().any(|own| own.name == finding.name);
-            let mut verdicts =
-                self.board.plan.trees.iter().zip(trees).filter(|(planned, _)| named(planned)).peekable();
-            if verdicts.peek().is_some()
-                && verdicts.all(|(_, result)| matches!(result.verdict, Verdict::Proved(_)))
-            {
-                let warning = Diagnostic::new(
-                    Code::UnusedWaiver,
-                    format!("the known finding `{}` does not occur", finding.name),
-                );
-                warnings.push(self.annotation.point(
-                    warning,
-                    &format!("known.{position}.name"),
-                    "its trees are proved",
                 ));
             }
         }

@@ -7,6 +7,7 @@ use clap::Args;
 
 use super::progress::Progress;
 use super::rtl::RtlArgs;
+use super::shard::{self, Shard};
 use super::waivers::Waivers;
 use super::{Status, config, evidence, shipped};
 use crate::annot::Annotation;
@@ -35,6 +36,9 @@ pub struct CheckArgs {
     /// Check only the trees whose ids match
     #[arg(long, value_name = "GLOB")]
     pub only: Option<String>,
+    /// Check only part K of N, for `qed-lint merge` to join
+    #[arg(long, value_name = "K/N")]
+    shard: Option<Shard>,
     /// How to print the report
     #[arg(long, value_enum, default_value_t)]
     format: Format,
@@ -80,17 +84,27 @@ fn check(args: &CheckArgs) -> Result<Status> {
 
     let progress = Progress::start();
     progress.say("reading the Verilog");
-    let mut design = args.rtl.library()?.elaborate(args.top.as_ref().unwrap_or(&annotation.schema.module))?;
+    let library = args.rtl.library()?;
+    let mut design = library.elaborate(args.top.as_ref().unwrap_or(&annotation.schema.module))?;
+    let run = |rtl| shard::Run::new(rtl, &design.top, &annotation, &model, waivers.as_ref(), &trees);
+    let shard = args.shard.map(|shard| (shard, run(library.fingerprint())));
+    let trees = args.shard.map(|shard| shard.share(&trees)).unwrap_or(trees);
+    drop(library);
     progress.say(format!("proving {} trees", trees.len()));
     let plan = Plan::new(&mut design, &annotation, trees)?;
     let stop = stop.on(&interruption());
     let tell = |decided, goals| progress.say(format!("proving: {decided} of {goals} goals decided"));
     let options = Options { stop: stop.clone(), progress: Some(&tell) };
     let mut checked = plan.decide(&design, &annotation, &options)?;
+    let record = shard.map(|(shard, run)| shard::Record::new(shard, run, &checked));
+    if record.is_none() {
+        checked.conclude(&annotation)?;
+    }
     waivers.iter().for_each(|waivers| waivers.apply(&mut checked, &ids));
 
     progress.say("writing the report");
     let mut report = Report::new(&design, &annotation, &model.name, &checked, &stop);
+    report.shard = record.map(|record| record.part_of(&report, args.out.as_deref()));
     let written = match &args.out {
         Some(folder) => {
             evidence::write_all(&mut report, &checked, folder, &args.rtl.parameters).and_then(|()| {
@@ -108,7 +122,7 @@ fn check(args: &CheckArgs) -> Result<Status> {
         Err(error) if args.out.is_none() => eprint!("{}", report::render_warning(&error)),
         written => written?,
     }
-    Ok(status(&checked))
+    Ok(status(&checked, args.shard.is_none()))
 }
 
 /// A model file that an annotation names lies beside the annotation.
@@ -137,12 +151,13 @@ pub fn interruption() -> Signal {
     INTERRUPTED.get_or_init(install).clone()
 }
 
-fn status(checked: &Checked) -> Status {
+/// Only a `whole` run, and not a shard of one, must prove something.
+pub fn status(checked: &Checked, whole: bool) -> Status {
     let any = |test: fn(&Verdict) -> bool| checked.trees.iter().any(|result| test(&result.verdict));
     if any(|verdict| matches!(verdict, Verdict::Violated(_))) {
         Status::Violated
     } else if any(|verdict| matches!(verdict, Verdict::Unknown(_)))
-        || !any(|verdict| matches!(verdict, Verdict::Proved(_)))
+        || whole && !any(|verdict| matches!(verdict, Verdict::Proved(_)))
     {
         Status::Undecided
     } else {

@@ -1,6 +1,6 @@
 //! The files that go with a report.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crate::check::Checked;
 use crate::diagnostic::Result;
@@ -16,11 +16,21 @@ const REPORTS: [(&str, Format); 4] = [
     ("report.xml", Format::Junit),
 ];
 
+/// Where a violated tree's waveform and testbench go. Without `out`, only a `shown` one has a waveform.
+pub fn files(out: Option<&Path>, tree: &str, shown: bool) -> [Option<PathBuf>; 2] {
+    match out {
+        Some(folder) => both_files(folder, tree).map(Some),
+        None => [both_files(Path::new(DEFAULT_FOLDER), tree).into_iter().next().filter(|_| shown), None],
+    }
+}
+
+fn both_files(folder: &Path, tree: &str) -> [PathBuf; 2] {
+    ["vcd", "tb.sv"].map(|ending| folder.join(format!("{tree}.{ending}")))
+}
+
 /// A waveform and a testbench for each violated tree, and the report in each format.
 pub fn write_all(report: &mut Report, checked: &Checked, folder: &Path, parameters: &[String]) -> Result<()> {
-    let paths = |tree: usize| {
-        ["vcd", "tb.sv"].map(|ending| folder.join(format!("{}.{ending}", checked.trees[tree].tree.id)))
-    };
+    let paths = |tree: usize| both_files(folder, &checked.trees[tree].tree.id);
     for case in report.findings.iter().flat_map(|finding| &finding.cases) {
         let (waveform, testbench) = report.evidence(case, parameters);
         for [waveform_path, testbench_path] in case.trees.iter().map(|&tree| paths(tree)) {
@@ -31,6 +41,10 @@ pub fn write_all(report: &mut Report, checked: &Checked, folder: &Path, paramete
     for finding in &mut report.findings {
         [finding.waveform, finding.testbench] = paths(finding.cases[0].trees[0]).map(Some);
     }
+    write_reports(report, folder)
+}
+
+pub fn write_reports(report: &Report, folder: &Path) -> Result<()> {
     let write =
         |(name, format)| write_file(&folder.join(name), report.render(format, Style::default()).as_bytes());
     REPORTS.into_iter().try_for_each(write)

@@ -9,6 +9,7 @@ mod graph;
 mod progress;
 mod roles;
 mod rtl;
+mod shard;
 mod shipped;
 mod trees;
 mod waivers;
@@ -37,6 +38,8 @@ struct Cli {
 enum Command {
     /// Try the annotation's assumptions against the modules that should keep them
     Assumptions(assumptions::AssumptionsArgs),
+    /// Join the shards of a run into its report and exit status
+    Merge(shard::merge::MergeArgs),
     /// Print a memory model's trees
     Trees(trees::TreesArgs),
     /// Print a module's dataflow graph
@@ -87,6 +90,7 @@ fn dispatch(cli: &Cli) -> Result<Status> {
     match &cli.command {
         None => check::run(&cli.check),
         Some(Command::Assumptions(args)) => assumptions::run(args),
+        Some(Command::Merge(args)) => shard::merge::run(args),
         Some(Command::Trees(args)) => {
             let mut text = Vec::new();
             trees::run(args, &mut text)?;

@@ -1,6 +1,7 @@
 //! A team's file of violations that may stand for now.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use globset::{Glob, GlobSet};
 use serde::Deserialize;
@@ -37,7 +38,15 @@ pub struct Waivers {
 
 impl Waivers {
     pub fn read(path: &Path) -> Result<Waivers> {
-        let mut waivers = Waivers { yaml: Yaml::new(Source::read(path)?), entries: Vec::new() };
+        Waivers::parse(Source::read(path)?)
+    }
+
+    pub fn source(&self) -> &Arc<Source> {
+        self.yaml.source()
+    }
+
+    pub fn parse(source: Arc<Source>) -> Result<Waivers> {
+        let mut waivers = Waivers { yaml: Yaml::new(source), entries: Vec::new() };
         for (position, Entry { name, why, trees }) in
             waivers.yaml.parse::<File>(VERSION)?.waivers.into_iter().enumerate()
         {

@@ -2,7 +2,8 @@
 
 macro_rules! codes {
     ($($variant:ident = $id:literal, $title:literal, $explanation:literal;)*) => {
-        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+        #[serde(try_from = "String", into = "String")]
         pub enum Code { $($variant),* }
 
         impl Code {
@@ -32,6 +33,8 @@ codes! {
         "An output could not be written. Files are replaced whole, so none is left half written.";
     Limit = "Q004", "limit exceeded",
         "The input is wider, deeper or larger than a stated limit, as when a file includes itself.";
+    Shards = "Q005", "shards do not make a run",
+        "`merge` needs every shard of one run, once: the same RTL, annotation, model, waivers, trees, number of shards and version of qed-lint.";
 
     Syntax = "Q101", "Verilog syntax error",
         "The text is not Verilog-2005 or SystemVerilog. An undefined macro is a common cause: check `-D`, `-I` and the order of files.";

@@ -1,17 +1,19 @@
 //! Located errors and warnings. `report` draws them with miette.
 
 mod codes;
+mod stored;
 
 use std::ops::Range;
 use std::sync::Arc;
 
 pub use codes::Code;
+use serde::{Deserialize, Serialize};
 
 use crate::source::{Source, Sources, Span};
 
 pub type Result<T> = std::result::Result<T, Diagnostic>;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Diagnostic {
     pub code: Code,
     pub message: String,
@@ -19,7 +21,8 @@ pub struct Diagnostic {
     pub help: Option<String>,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(from = "stored::StoredLabel", into = "stored::StoredLabel")]
 pub struct Label {
     pub source: Arc<Source>,
     pub range: Range<usize>,

@@ -131,6 +131,7 @@ pub fn read(yaml: &Yaml) -> Result<Model> {
     }
     let mut model = Model {
         name: file.name,
+        source: yaml.source().clone(),
         atomic_writes: file.atomic_writes,
         instructions: Vec::new(),
         names: Vec::new(),

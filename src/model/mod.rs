@@ -28,6 +28,7 @@ const BUILT_IN: [(&str, &str); 3] = [
 #[derive(Clone, Debug)]
 pub struct Model {
     pub name: String,
+    pub source: Arc<Source>,
     /// A write reaches every other core at one moment.
     pub atomic_writes: bool,
     /// Every instruction, once for each set of annotations that it can carry.

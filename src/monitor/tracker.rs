@@ -36,7 +36,7 @@ pub struct Member {
 }
 
 /// What a monitor watches, for telling the story of a run.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Cast {
     /// In program order.
     pub members: Vec<Member>,

@@ -25,7 +25,11 @@ pub struct Case {
     pub blame: Blame,
     /// The positions of the trees that it violates.
     pub trees: Vec<usize>,
-    waiver: Option<Known>,
+    /// The number of steps in its goal.
+    pub(super) steps: usize,
+    /// The annotation's key for the queue of the younger instruction.
+    pub(super) queue: String,
+    pub(super) waiver: Option<Known>,
 }
 
 pub struct Finding {
@@ -61,13 +65,18 @@ pub fn find(names: &Names, annotation: &Annotation, trees: &[TreeResult], stop: 
         let recording = Recording::new(&names.design.graph, run);
         let story = Story::tell(run, pair, &recording, schema.line_bytes);
         let blame = blame(names, &recording, run, pair, &story, schema.reset.cycles as usize, stop);
-        Case { run: run.clone(), story, blame, trees, waiver: waiver.cloned() }
+        let (steps, queue) = (run.goal.steps.len(), run.cast.members[run.pair.1].side.key().to_string());
+        Case { run: run.clone(), story, blame, trees, steps, queue, waiver: waiver.cloned() }
     });
-    let mut cases: Vec<Case> = cases.collect();
+    group(cases.collect(), annotation, trees)
+}
+
+/// Gathers the cases of each fault.
+pub(super) fn group(mut cases: Vec<Case>, annotation: &Annotation, trees: &[TreeResult]) -> Vec<Finding> {
     // The plainest case of a fault speaks for it.
     cases.sort_by_key(|case| {
         let tied = case.blame.suspects.first().is_some_and(|suspect| suspect.tied);
-        (case.waiver.is_some(), !tied, case.run.goal.steps.len(), case.story.events.len(), case.story.cycles)
+        (case.waiver.is_some(), !tied, case.steps, case.story.events.len(), case.story.cycles)
     });
     let mut faults: Vec<Vec<Case>> = Vec::new();
     for case in cases {
@@ -110,7 +119,7 @@ impl Finding {
         let mut labels: Vec<Label> =
             cases[0].blame.suspects.iter().map(|suspect| suspect.label.clone()).collect();
         if labels.is_empty() {
-            let queue = cases[0].run.cast.members[cases[0].run.pair.1].side.key();
+            let queue = &cases[0].queue;
             let text = "no line of the design takes part: these roles follow its inputs";
             labels = annotation.point(Diagnostic::new(Code::Violation, ""), queue, text).labels;
         }

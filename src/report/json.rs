@@ -18,7 +18,7 @@ pub fn write(report: &Report) -> String {
         json!({ "code": warning.code.id(), "message": warning.message, "locations": locations(&warning.labels) })
     });
     let counts = Outcome::ALL.map(|outcome| (outcome.word().to_string(), json!(report.count(outcome))));
-    let document = json!({
+    let mut document = json!({
         "schema": SCHEMA,
         "version": env!("CARGO_PKG_VERSION"),
         "module": report.names.design.top,
@@ -29,6 +29,9 @@ pub fn write(report: &Report) -> String {
         "assumptions": assumptions.collect::<Value>(),
         "warnings": warnings.collect::<Value>(),
     });
+    if let Some(part) = &report.shard {
+        document["shard"] = part.json.clone();
+    }
     format!("{document:#}\n")
 }
 

@@ -14,6 +14,7 @@ mod junit;
 mod names;
 mod recording;
 mod sarif;
+mod stored;
 mod story;
 mod testbench;
 mod vcd;
@@ -32,6 +33,7 @@ use finding::{Case, Finding};
 pub use github::error as github_error;
 use names::Names;
 use recording::Recording;
+pub use stored::StoredCase;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
 pub enum Format {
@@ -63,6 +65,15 @@ pub struct Report<'a> {
     model: &'a str,
     checked: &'a Checked,
     pub findings: Vec<Finding>,
+    pub shard: Option<Part>,
+}
+
+/// What marks a report as that of one shard.
+pub struct Part {
+    /// Such as "shard 1/4, 9 of 40 trees".
+    pub name: String,
+    /// For `merge`.
+    pub json: serde_json::Value,
 }
 
 /// A verdict without its evidence, in the order of the summary.
@@ -119,7 +130,7 @@ impl<'a> Report<'a> {
     ) -> Self {
         let names = Names::new(design);
         let findings = finding::find(&names, annotation, &checked.trees, stop);
-        Report { names, annotation, model, checked, findings }
+        Report { names, annotation, model, checked, findings, shard: None }
     }
 
     pub fn render(&self, format: Format, style: Style) -> String {
@@ -179,10 +190,12 @@ impl<'a> Report<'a> {
             (count, Outcome::Waived) => Some(format!("{count} violated and waived")),
             (count, _) => Some(format!("{count} {}", outcome.word())),
         });
-        let counts = counts.flatten().collect::<Vec<_>>().join(", ");
+        let counts = self.shard.iter().map(|part| part.name.clone()).chain(counts.flatten());
+        let counts = counts.collect::<Vec<_>>().join(", ");
         let (outcome, word) = match Outcome::ALL.map(|outcome| self.count(outcome) > 0) {
             [.., true] => (Outcome::Violated, "failed"),
             [.., true, _] => (Outcome::Unknown, "undecided"),
+            [false, ..] if self.shard.is_some() => (Outcome::Assumed, "nothing is proved here"),
             [false, ..] => (Outcome::Unknown, "undecided, since no tree is proved"),
             [_, _, true, ..] => (Outcome::Waived, "passed with known violations"),
             _ => (Outcome::Proved, "passed"),

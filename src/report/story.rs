@@ -1,6 +1,6 @@
 //! A counterexample in an architect's words.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use super::recording::Recording;
 use crate::annot::Side;
@@ -10,9 +10,10 @@ use crate::monitor::Member;
 use crate::trees::goal::{Event, Kind, Pair, Step, Via, Who};
 
 /// What went wrong. Numbers are positions in the cast.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Plot {
     /// The younger instruction performs first.
+    #[default]
     Reordered,
     /// A load commits without having read.
     Unread(usize),
@@ -25,7 +26,7 @@ pub enum Plot {
     BackwardForward,
 }
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Story {
     #[serde(skip)]
     pub plot: Plot,
@@ -44,17 +45,17 @@ pub struct Story {
     pub cycles: usize,
 }
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Actor {
     /// Such as "older load".
     pub name: String,
-    pub queue: &'static str,
+    pub queue: String,
     pub entry: String,
     /// Where it performs, if it does.
     pub address: Option<String>,
 }
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Happening {
     pub cycle: usize,
     /// A position among the instructions; none for the cache and the queue itself.
@@ -179,7 +180,7 @@ impl Teller<'_> {
         let member = self.member(position);
         Actor {
             name: self.name(position),
-            queue: if member.side == Side::Load { "load-queue" } else { "store-queue" },
+            queue: if member.side == Side::Load { "load-queue" } else { "store-queue" }.to_string(),
             entry: self.recording.value(member.number, 0).to_string(),
             address: self.address(position).map(|address| format!("{address:#x}")),
         }

@@ -79,7 +79,7 @@ pub enum Step {
 }
 
 /// Can these steps happen in this order?
-#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Goal {
     pub steps: Vec<Step>,
     /// The steps are a whole violating trace, and count only if no load among them is squashed.

@@ -152,6 +152,22 @@ impl Library {
         Ok(())
     }
 
+    /// A hash of the preprocessed text and the parameters. It does not depend on where the files lie.
+    pub fn fingerprint(&self) -> String {
+        let mut hasher = blake3::Hasher::new();
+        for file in &self.files {
+            for piece in &file.pieces {
+                hasher.update(piece_text(piece, &self.sources).as_bytes());
+                hasher.update(if matches!(piece, Piece::Fault(_)) { b"\0fault" } else { b"" });
+            }
+            hasher.update(b"\0");
+        }
+        for (name, _) in &self.parameters {
+            hasher.update(name.as_bytes()).update(b"\0");
+        }
+        hasher.finalize().to_hex().to_string()
+    }
+
     fn module_definitions(&self) -> impl Iterator<Item = &Definition> {
         self.definitions.iter().filter(|definition| definition.keyword.ends_with("module"))
     }

@@ -11,6 +11,8 @@ mod inquiry;
 mod rank;
 mod walk;
 
+use serde::{Deserialize, Serialize};
+
 use super::names::Names;
 use super::recording::Recording;
 use super::story::Story;
@@ -25,14 +27,17 @@ const LOCATIONS: usize = 10;
 /// How many of them an inquiry after the first may have.
 const SECOND_OPINION: usize = 3;
 
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Suspect {
     pub label: Label,
     /// The signal that the line assigns.
+    #[serde(skip)]
     pub signal: Option<NodeId>,
     /// The signal is a constant.
     pub tied: bool,
 }
 
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Blame {
     /// What should have happened, such as "`observed` is never set".
     pub symptom: String,
