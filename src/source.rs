@@ -90,11 +90,17 @@ fn decode(bytes: Vec<u8>) -> String {
         [0, first, 0, second, ..] if first != 0 && second != 0 => Some(encoding_rs::UTF_16BE),
         _ => encoding_rs::Encoding::for_bom(&bytes).map(|(encoding, _)| encoding),
     };
-    match encoding {
+    let text = match encoding {
         Some(encoding) => encoding.decode(&bytes).0.into_owned(),
-        None => String::from_utf8(bytes)
-            .unwrap_or_else(|error| String::from_utf8_lossy(error.as_bytes()).into_owned()),
-    }
+        None => String::from_utf8(bytes).unwrap_or_else(|error| {
+            // Bytes of a code page can spell, by chance, characters that YAML forbids or ends a line at.
+            let is_control =
+                |c| matches!(c, '\u{80}'..='\u{9f}' | '\u{2028}' | '\u{2029}' | '\u{fffe}' | '\u{ffff}');
+            String::from_utf8_lossy(error.as_bytes()).replace(is_control, "\u{fffd}")
+        }),
+    };
+    // A carriage return ends a line only in a file that has no other line ending.
+    if text.contains('\n') { text } else { text.replace('\r', "\n") }
 }
 
 /// The files that spans refer to.

@@ -59,7 +59,7 @@ impl Yaml {
     }
 
     fn root(&self) -> &Result<Node> {
-        self.root.get_or_init(|| self.text.read())
+        self.root.get_or_init(|| self.text.read().map_err(name_invisible_cause))
     }
 
     fn check_version(&self, root: &Node, supported: u32) -> Result<()> {
@@ -79,6 +79,21 @@ impl Yaml {
     }
 
     fn error(&self, place: &Place, message: impl Into<String>) -> Diagnostic {
-        Diagnostic::new(Code::Yaml, message).label(self.source(), self.text.range(place), "here")
+        name_invisible_cause(Diagnostic::new(Code::Yaml, message).label(
+            self.source(),
+            self.text.range(place),
+            "here",
+        ))
+    }
+}
+
+/// YAML may notice such a character only on the next line.
+fn name_invisible_cause(error: Diagnostic) -> Diagnostic {
+    let Some(label) = error.labels.first() else { return error };
+    let has_space =
+        |&line: &usize| label.source.text[label.source.line_range(line)].contains(['\u{a0}', '\u{3000}']);
+    match (label.line().saturating_sub(1).max(1)..=label.line()).rfind(has_space) {
+        Some(line) => error.help(format!("line {line} has a no-break or wide space; type a plain one")),
+        None => error,
     }
 }

@@ -113,3 +113,17 @@ fn refuses_what_would_exhaust_time_or_memory() {
         assert_eq!((error.code, error.labels.len()), (Code::Limit, 1), "{error}");
     }
 }
+
+#[test]
+fn comments_in_a_code_page_are_harmless_and_odd_spaces_are_named() {
+    let read = |bytes: &[u8]| {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&file, bytes).unwrap();
+        Yaml::new(Source::read(file.path()).unwrap()).parse::<std::collections::BTreeMap<String, u32>>(1)
+    };
+    // These are GBK, and in part also UTF-8 for a control character and a line break.
+    let keys = read(b"version: 1 # \xd6\xd0 \xc2\x90 \xc2\x85hidden: 2\nshown: 3").unwrap();
+    assert_eq!(keys.into_keys().collect::<Vec<_>>(), ["shown", "version"]);
+    let error = read("version:\u{a0}1\nshown: 3".as_bytes()).unwrap_err();
+    assert!(error.to_string().contains("line 1 has a no-break"), "{error}");
+}

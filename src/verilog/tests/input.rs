@@ -20,6 +20,7 @@ fn encodings(text: &str) -> Vec<Vec<u8>> {
         text.into(),
         format!("\u{feff}{text}\n").into(),
         text.replace('\n', "\r\n").into(),
+        text.replace('\n', "\r").into(),
         utf16("\u{feff}", u16::to_le_bytes),
         utf16("\u{feff}", u16::to_be_bytes),
         utf16("", u16::to_le_bytes),
