@@ -15,6 +15,8 @@ pub struct Register {
     /// The bit whose rise triggers it.
     pub clock: NodeId,
     pub edge: Span,
+    /// Its procedure has an asynchronous reset.
+    pub has_reset: bool,
 }
 
 /// A bit of a node, and whether its fall is meant.
@@ -100,6 +102,11 @@ impl Elaborator<'_> {
         for register in std::mem::take(&mut self.registers) {
             let edge = edges[&register.clock];
             if Some(edge) == chosen {
+                continue;
+            }
+            if self.graph.as_constant(edge.0).is_some() && !register.has_reset {
+                // Its clock is tied off, so it keeps its first value.
+                self.graph.at(register.edge).drive(register.node, register.node);
                 continue;
             }
             let name = self.slot_path(register.slot);

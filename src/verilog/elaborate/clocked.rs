@@ -103,8 +103,14 @@ impl<'a> Elaborator<'a> {
                 let (low, width) = (run[0].low, self.graph.width(next));
                 let node = self.graph.reg(width, None);
                 self.graph.drive(node, next);
-                let register =
-                    Register { node, slot, low, clock: edges[clock].0, edge: events[clock].1.span };
+                let register = Register {
+                    node,
+                    slot,
+                    low,
+                    clock: edges[clock].0,
+                    edge: events[clock].1.span,
+                    has_reset: !resets.is_empty(),
+                };
                 self.registers.push(register);
                 let source = self.output(register, key.1, &resets, may_load);
                 self.slots[slot].drivers.push(Driver { low, width, span, source });

@@ -2,6 +2,8 @@
 
 use std::rc::Rc;
 
+use rustc_hash::{FxHashMap, FxHashSet};
+
 use super::Elaborator;
 use crate::diagnostic::{Code, Diagnostic, Result};
 use crate::graph::{NodeId, Op, Signal, Value};
@@ -36,6 +38,7 @@ impl Elaborator<'_> {
 
     pub(super) fn connect_drivers(&mut self) -> Result<()> {
         self.set_initial_values();
+        self.free_unknown_initial_values();
         self.design.signals.reserve(self.slots.len());
         for slot in 0..self.slots.len() {
             let variable = &self.variables[self.slots[slot].variable];
@@ -117,6 +120,44 @@ impl Elaborator<'_> {
                 }
             }
             self.slots[slot].drivers = drivers;
+        }
+    }
+
+    /// A first value that is computed from variables which nothing assigns is `x`.
+    fn free_unknown_initial_values(&mut self) {
+        let is_computed = |driver: &Driver| matches!(driver.source, Source::Initial { value, .. } if self.graph.as_constant(value).is_none());
+        let slots: Vec<usize> =
+            (0..self.slots.len()).filter(|&slot| self.slots[slot].drivers.iter().any(is_computed)).collect();
+        if slots.is_empty() {
+            return;
+        }
+        // Variables are not connected yet, so each ends the paths that lead to it.
+        let (mut unassigned, mut others) = (Vec::new(), Vec::new());
+        for slot in self.slots.iter().filter(|slot| !self.variables[slot.variable].automatic) {
+            if slot.drivers.is_empty() { &mut unassigned } else { &mut others }.push(slot.node);
+        }
+        others.extend(
+            self.graph
+                .ids()
+                .filter(|&node| matches!(self.graph.op(node), Op::Input | Op::Reg | Op::Unsupported(_))),
+        );
+        let [unknown, varying] = [unassigned, others].map(|mut pending| {
+            let mut reached: FxHashSet<NodeId> = pending.iter().copied().collect();
+            while let Some(node) = pending.pop() {
+                pending.extend(self.graph.readers(node).filter(|&reader| reached.insert(reader)));
+            }
+            reached
+        });
+        for slot in slots {
+            for driver in &mut self.slots[slot].drivers {
+                if let Source::Initial { value, .. } = &mut driver.source
+                    && unknown.contains(value)
+                    && !varying.contains(value)
+                {
+                    *value = self.graph.at(driver.span).free(driver.width);
+                    self.unknowns.insert(*value, false);
+                }
+            }
         }
     }
 
@@ -202,8 +243,7 @@ impl Elaborator<'_> {
         if loops.is_empty() {
             return;
         }
-        let names: rustc_hash::FxHashMap<NodeId, usize> =
-            self.slots.iter().map(|slot| slot.node).zip(0..).collect();
+        let names: FxHashMap<NodeId, usize> = self.slots.iter().map(|slot| slot.node).zip(0..).collect();
         for wires in loops {
             let mut slots: Vec<usize> =
                 wires.iter().filter_map(|(_, origin)| names.get(origin).copied()).collect();

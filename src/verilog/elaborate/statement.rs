@@ -337,7 +337,7 @@ impl<'a> Elaborator<'a> {
             let opposite = (arms.len() == 2 && otherwise.is_none()).then(|| self.graph.not(condition));
             match self.known(condition) {
                 Some(false) => {}
-                None if !chosen.iter().any(|&(earlier, ..)| Some(earlier) == opposite) => {
+                None if chosen.first().is_none_or(|&(first, ..)| Some(first) != opposite) => {
                     chosen.push((condition, test.span, body))
                 }
                 _ => return self.choose(chosen, Some(body), false),

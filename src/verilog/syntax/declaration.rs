@@ -189,11 +189,19 @@ impl<'a> Reader<'a> {
                 previous.names.push(reader.declarator()?);
                 return Ok(());
             }
-            let unit = if is_bare {
+            let mut unit = if is_bare {
                 Unit { construct: Construct::Declaration, names: [reader.at].into_iter().collect() }
             } else {
                 reader.unit(context)?
             };
+            // A prototype's argument needs no name, so sv-parser takes the `x` of `input x` for a type.
+            if context == Context::Argument && unit.names.is_empty() {
+                let is_qualifier = |&at: &usize| {
+                    DIRECTIONS.contains(&reader.token(at).word()) || reader.token(at).word() == "var"
+                };
+                let name = (reader.at..).find(|at| !is_qualifier(at));
+                unit.names.extend(name.filter(|&at| reader.token(at).kind == Kind::Name));
+            }
             let mut declaration = reader.declared(&unit)?;
             let previous = declarations.last();
             if context == Context::ParameterPort {

@@ -69,6 +69,10 @@ fn values() {
             "wire n = 1; always @(posedge clk, posedge n) begin : s int i; for (i = 0; i < 8; i++) if (n) y[i] <= i < 2; end",
             3,
         ),
+        (
+            "function [7:0] f(input p, output q, input var r); q = p; f = {p, r}; endfunction logic w; always_comb y = f(a[0], w, b[1]);",
+            3,
+        ),
         ("nand g(n, a[0], a[1]); assign y = n;", 1),
         ("`define ADD(p, q = 1) (p) + q\n`define W 8\nassign y = `ADD(`W'd2) + `ADD(b, `W);", 14),
         ("assign y = 1; // synopsys translate_off\nassign y = 2;\n// synopsys translate_on", 1),
@@ -94,6 +98,7 @@ fn what_is_unknown_is_free() {
     for body in [
         "assign y = 'x;",
         "assign y = 'hz;",
+        "logic [7:0] unset; initial y = unset + 1;",
         "assign y = a / (b - 3);",
         "assign y = a[b + 5 +: 8];",
         "wire [7:0] m [0:2]; assign m = '{a, a, a}; assign y = m[b];",
@@ -112,6 +117,15 @@ fn what_is_unknown_is_free() {
             "{body}"
         );
     }
+}
+
+#[test]
+fn a_register_whose_clock_is_tied_off_keeps_its_value() {
+    let design =
+        module("wire off = 0, g = clk & off; reg [7:0] r = 9; always @(posedge g) r <= a; assign y = r;")
+            .unwrap();
+    let register = design.graph.behind_wires(design.signals["y"].node);
+    assert_eq!((design.graph.driver(register), output(&design, 1, 1, true)), (Some(register), 9u8.into()));
 }
 
 #[test]
@@ -156,6 +170,8 @@ fn inexact_logic_is_an_error_only_in_the_cone() {
         ("always_comb begin w = a; while (w) w = w >> 1; end", "does not surely end"),
         ("wand n; assign n = a; assign w = n;", "`wand`"),
         ("always_comb begin w = 0; assert (a) else w = 1; end", "assertion"),
+        ("reg [7:0] u, v = a + u; assign w = v;", "not a constant"),
+        ("wire g = 0; always @(posedge g, posedge rst) if (rst) w <= 0; else w <= a;", "gated or derived"),
         ("reg [7:0] v = a; assign w = v;", "not a constant"),
     ] {
         let unused =
