@@ -10,6 +10,7 @@ mod cli;
 mod diagnostic;
 mod graph;
 mod limits;
+mod memory;
 mod model;
 mod monitor;
 mod neighbours;
@@ -25,6 +26,7 @@ mod yaml;
 pub use cli::run;
 
 /// Runs `work` on a stack that has room for input nested as deep as the limits allow.
+#[cfg(test)]
 fn on_large_stack<T: Send>(work: impl FnOnce() -> T + Send) -> T {
     std::thread::scope(|scope| {
         let thread = std::thread::Builder::new().stack_size(limits::STACK_BYTES).spawn_scoped(scope, work);

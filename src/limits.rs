@@ -60,6 +60,8 @@ pub const ANNOTATION_DEPTH: usize = 500;
 pub const ANNOTATION_CALLS: usize = 64;
 /// Terms that one annotation expression may expand to.
 pub const ANNOTATION_TERMS: usize = 2_000_000;
+/// Terms that a whole annotation may expand to, over all entries and ports.
+pub const ANNOTATION_WORK: usize = 50_000_000;
 /// Cycles that `$past` and reset may span.
 pub const CYCLES_BACK: u32 = 64;
 /// Entries of a queue, and values of a port variable.

@@ -2,8 +2,9 @@
 
 use num_traits::ToPrimitive;
 
-use super::evaluate::{Binder, Evaluated, Problem, Scope, select};
+use super::evaluate::{Evaluated, Problem, Scope};
 use super::expression::Piece;
+use super::{Binder, select};
 use crate::graph::{NodeId, Op, Shape};
 use crate::limits;
 
@@ -12,7 +13,7 @@ fn missing(name: String, message: String) -> Problem {
 }
 
 /// The pieces of a name, with its indices evaluated.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 enum Part<'a> {
     Text(&'a str),
     Pattern(NodeId),
@@ -20,6 +21,16 @@ enum Part<'a> {
     Index(NodeId),
     Range(u32, u32),
     Window(NodeId, u32),
+}
+
+/// Without its indices.
+fn spell(part: &Part) -> String {
+    match part {
+        Part::Text(text) => text.to_string(),
+        Part::Field(field) => format!(".{field}"),
+        Part::Pattern(_) => "{}".to_string(),
+        _ => "[]".to_string(),
+    }
 }
 
 impl Binder<'_> {
@@ -53,22 +64,34 @@ impl Binder<'_> {
                 .into());
             }
         }
-        let node = self.signal(String::new(), &parts)?;
+        let node = self.selection(&parts)?;
         let indexed = parts.iter().any(|part| match part {
             Part::Pattern(index) | Part::Index(index) => self.constants.contains(index),
             _ => false,
         });
-        let spell = |part: &Part| match part {
-            Part::Text(text) => text.to_string(),
-            Part::Field(field) => format!(".{field}"),
-            Part::Pattern(_) => "{}".to_string(),
-            _ => "[]".to_string(),
-        };
         if let Some(named) = &mut self.named {
             let name = parts.iter().map(spell).collect();
             named.extend((!named.contains(&name)).then_some(name));
         }
         Ok(if indexed { self.note(node, || parts.iter().map(spell).collect()) } else { node })
+    }
+
+    /// A choice among all entries is built once, since each instance of a statement names it again.
+    fn selection(&mut self, parts: &[Part]) -> Evaluated<NodeId> {
+        let chooses = |part: &Part| match *part {
+            Part::Pattern(index) | Part::Index(index) => self.design.graph.as_constant(index).is_none(),
+            _ => false,
+        };
+        if !parts.iter().any(chooses) {
+            return self.signal(String::new(), parts);
+        }
+        let key = (format!("{parts:?}"), self.hinting);
+        if let Some(&node) = self.selected.get(&key) {
+            return Ok(node);
+        }
+        let node = self.signal(String::new(), parts)?;
+        self.selected.insert(key, node);
+        Ok(node)
     }
 
     /// Extends `path` until it names a signal, and selects the rest from that.
@@ -121,6 +144,7 @@ impl Binder<'_> {
         }
         let mut options = vec![at(self, 0)?];
         while options.len() < limits::WIDTH as usize {
+            self.spend(1)?;
             match at(self, options.len() as u64) {
                 Ok(option) => options.push(option),
                 Err(problem) if problem.missing.is_some() => break,

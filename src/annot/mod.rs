@@ -1,16 +1,20 @@
 //! Annotations: which signals play which part, and what the queue's neighbours promise.
 
+mod binder;
+mod definitions;
 mod evaluate;
 mod expression;
+mod functions;
 mod lookup;
 mod roles;
 pub mod schema;
+#[cfg(test)]
+mod tests;
 
 use std::path::Path;
 use std::sync::Arc;
 
-pub use evaluate::Resolved;
-pub use evaluate::{Binder, select};
+pub use binder::{Binder, Resolved, select};
 pub use roles::{Entry, LineEvent, Side, Statement};
 
 use crate::diagnostic::{Code, Diagnostic, Result};

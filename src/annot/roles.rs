@@ -1,6 +1,7 @@
 //! Binds roles and statements to graph nodes, for an entry whose number may be symbolic.
 
-use super::evaluate::{Binder, Scope};
+use super::Binder;
+use super::evaluate::Scope;
 use super::expression::Expression;
 use super::schema::{Expr, LineRole, Queue, Schema};
 use crate::diagnostic::Result;

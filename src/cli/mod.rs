@@ -19,7 +19,7 @@ use std::ffi::OsString;
 use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::diagnostic::{Code, Diagnostic, Result};
-use crate::{limits, report};
+use crate::{limits, memory, report};
 
 /// Proves that a load-store queue obeys its memory model, or points at the Verilog that breaks it.
 #[derive(Parser)]
@@ -73,13 +73,16 @@ pub fn run(arguments: impl IntoIterator<Item = impl Into<OsString>>) -> u8 {
         }
     };
     env_logger::Builder::from_env(env_logger::Env::new().filter_or("QED_LOG", "off")).try_init().ok();
-    let status = crate::on_large_stack(|| {
-        let threads = rayon::ThreadPoolBuilder::new().num_threads(cli.jobs.unwrap_or(0).into());
-        let pool = threads.stack_size(limits::STACK_BYTES).build();
-        let pool =
-            pool.map_err(|error| Diagnostic::new(Code::Usage, format!("cannot start threads: {error}")))?;
-        pool.install(|| dispatch(&cli))
-    });
+    let cores = std::thread::available_parallelism().map_or(1, usize::from);
+    let threads = cli.jobs.map(usize::from).or(memory::most_threads().map(|most| most.min(cores)));
+    let pool =
+        rayon::ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0)).stack_size(limits::STACK_BYTES);
+    let status = match pool.build() {
+        Ok(pool) => pool.install(|| dispatch(&cli)),
+        Err(error) => {
+            Err(Diagnostic::new(Code::Usage, format!("cannot start threads: {error}")).help("lower `-j`"))
+        }
+    };
     status.unwrap_or_else(|error| {
         eprint!("{}", report::render_error(&error));
         Status::BadInput

@@ -13,6 +13,9 @@ use crate::source::{Source, Sources, Span};
 
 pub type Result<T> = std::result::Result<T, Diagnostic>;
 
+/// Characters of one word that a message shows, and of the longest name that gets suggestions.
+const LONGEST_WORD: usize = 500;
+
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Diagnostic {
     pub code: Code,
@@ -43,7 +46,7 @@ impl std::fmt::Debug for Label {
 
 impl Diagnostic {
     pub fn new(code: Code, message: impl Into<String>) -> Self {
-        Diagnostic { code, message: message.into(), labels: Vec::new(), help: None }
+        Diagnostic { code, message: clipped(message.into()), labels: Vec::new(), help: None }
     }
 
     pub fn label(mut self, source: &Arc<Source>, range: Range<usize>, text: impl Into<String>) -> Self {
@@ -67,6 +70,7 @@ impl Diagnostic {
     pub fn suggest<'a>(self, wrong: &str, known: impl IntoIterator<Item = &'a str>) -> Self {
         let mut near: Vec<(f64, &str)> = known
             .into_iter()
+            .filter(|name| name.len().max(wrong.len()) <= LONGEST_WORD)
             .map(|name| (strsim::normalized_damerau_levenshtein(wrong, name), name))
             .filter(|(similarity, _)| *similarity >= 0.5)
             .collect();
@@ -75,6 +79,17 @@ impl Diagnostic {
         let names: Vec<String> = near.iter().take(3).map(|(_, name)| format!("`{name}`")).collect();
         if names.is_empty() { self } else { self.help(format!("did you mean {}?", names.join(" or "))) }
     }
+}
+
+fn clipped(message: String) -> String {
+    if message.len() <= LONGEST_WORD {
+        return message;
+    }
+    let clip = |word: &str| match word.char_indices().nth(LONGEST_WORD) {
+        Some((end, _)) => format!("{}… ", &word[..end]),
+        None => word.to_string(),
+    };
+    message.split_inclusive(' ').map(clip).collect()
 }
 
 /// One line, for logs and tests.

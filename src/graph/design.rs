@@ -31,11 +31,12 @@ impl Design {
     pub fn register_behind(&self, mut node: NodeId) -> Option<(NodeId, usize)> {
         let (mut distance, mut past_reset) = (0, false);
         loop {
-            node = match (self.graph.op(node), &self.graph.operands(node)[..]) {
-                (Op::Reg, _) => return Some((node, distance)),
-                (Op::Wire, &[driver]) => driver,
-                (Op::Mux, &[_, set, clear]) if !std::mem::replace(&mut past_reset, true) => {
-                    if self.graph.op(set) == Op::Reg { set } else { clear }
+            node = match self.graph.op(node) {
+                Op::Reg => return Some((node, distance)),
+                Op::Wire => self.graph.driver(node)?,
+                Op::Mux if !std::mem::replace(&mut past_reset, true) => {
+                    let operands = self.graph.operands(node);
+                    if self.graph.op(operands[1]) == Op::Reg { operands[1] } else { operands[2] }
                 }
                 _ => return None,
             };

@@ -233,8 +233,9 @@ impl Environment {
         }
         binder.hinting = false;
         roots.extend(watch.premises.iter().map(|premise| premise.holds));
-        let cone: FxHashSet<NodeId> = binder.design.graph.cone(roots).into_iter().collect();
-        watch.bystanders = bystanders(binder.design, self.design_nodes, &cone);
+        let cone = binder.design.graph.cone(roots);
+        watch.bystanders = bystanders(binder, self.design_nodes, &cone);
+        let cone: FxHashSet<NodeId> = cone.into_iter().collect();
         let (words, columns) = words(binder, entries, &cone, &watch.bystanders);
         watch.words.extend(words);
         watch.columns = columns;

@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use rustc_hash::FxHashSet;
 
 use crate::annot::{Binder, Side, select};
-use crate::graph::{Design, Graph, NodeId, Op, Shape};
+use crate::graph::{Graph, NodeId, Op, Shape};
 use crate::prove::Tier;
 
 /// An instance with up to this many registers is taken for a part of the pipeline around it.
@@ -76,12 +76,8 @@ fn is_inside(name: &str, instance: &str) -> bool {
 
 /// The top module's instances that hold no register which the annotation reads. One with state of
 /// its own, such as a TLB, is unlikely to matter to ordering.
-pub(super) fn bystanders(
-    design: &Design,
-    design_nodes: usize,
-    cone: &FxHashSet<NodeId>,
-) -> Vec<(usize, Tier)> {
-    let graph = &design.graph;
+pub(super) fn bystanders(binder: &Binder, design_nodes: usize, cone: &[NodeId]) -> Vec<(usize, Tier)> {
+    let (design, graph) = (&binder.design, &binder.design.graph);
     let mut named = FxHashSet::default();
     let mut stack: Vec<NodeId> =
         cone.iter().filter(|id| id.index() >= design_nodes).flat_map(|&id| graph.operands(id)).collect();
@@ -93,7 +89,7 @@ pub(super) fn bystanders(
             stack.extend(graph.operands(id).into_iter().skip(usize::from(graph.op(id) == Op::Mux)));
         }
     }
-    let registers = design.registers();
+    let registers = &binder.registers;
     let instances = design.instances.iter().enumerate().filter(|(_, instance)| !instance.path.contains('.'));
     let bystanders = instances.filter_map(|(position, instance)| {
         let own: Vec<NodeId> = registers
@@ -132,10 +128,9 @@ pub(super) fn words(
     let aside = |name: &str| {
         bystanders.iter().any(|&(position, _)| is_inside(name, &binder.design.instances[position].path))
     };
-    let in_cone =
-        binder.design.registers().into_iter().filter(|(name, node)| cone.contains(node) && !aside(name));
+    let in_cone = binder.registers.iter().filter(|(name, node)| cone.contains(node) && !aside(name));
     let in_cone: Vec<(String, NodeId, Shape)> = in_cone
-        .map(|(name, node)| (name.to_string(), node, binder.design.signals[name].shape.clone()))
+        .map(|(name, node)| (name.to_string(), *node, binder.design.signals[name].shape.clone()))
         .collect();
     let graph = binder.graph();
     let mut registers = Vec::new();

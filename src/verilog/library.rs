@@ -13,6 +13,7 @@ use super::{Inputs, elaborate, folder};
 use crate::diagnostic::{Code, Diagnostic, Result};
 use crate::graph::Design;
 use crate::limits;
+use crate::memory::Gauge;
 use crate::source::{Source, Sources, Span};
 
 /// The preprocessed input, indexed but not parsed.
@@ -235,19 +236,28 @@ impl Library {
         }
     }
 
+    /// Every item of every definition, and those outside them.
+    #[cfg(test)]
+    pub(super) fn all_items(&self) -> Result<Vec<Item<'_>>> {
+        let inner = (0..self.definitions.len()).map(|definition| Ok(self.parse(&[definition])?.items));
+        let loose = self.loose.iter().map(|extent| self.reader(extent)?.loose_items());
+        Ok(inner.chain(loose).collect::<Result<Vec<Vec<Item>>>>()?.into_iter().flatten().collect())
+    }
+
     fn tokens(&self, extent: &Extent) -> Result<Vec<Token<'_>>> {
         let mut lexer = Lexer::new(&self.files[extent.file].pieces, &self.sources, extent.range.start);
-        let mut tokens = Vec::new();
+        let (mut tokens, mut gauge) = (Vec::new(), Gauge::default());
         while lexer.position < extent.range.end {
             let Some(token) = lexer.token()?.filter(|_| lexer.token_start < extent.range.end) else { break };
-            if tokens.len() == limits::MODULE_TOKENS {
-                let message = format!("a module has more than {} tokens", limits::MODULE_TOKENS);
-                return Err(Diagnostic::new(Code::Limit, message).at(
-                    &self.sources,
-                    token.span,
-                    "reached here",
-                ));
-            }
+            let room = match tokens.len() {
+                limits::MODULE_TOKENS => {
+                    Err(format!("a module has more than {} tokens", limits::MODULE_TOKENS))
+                }
+                count => gauge.check(count as u64),
+            };
+            room.map_err(|why| {
+                Diagnostic::new(Code::Limit, why).at(&self.sources, token.span, "reached here")
+            })?;
             tokens.push(token);
         }
         Ok(tokens)

@@ -30,6 +30,7 @@ use super::syntax::Module;
 use crate::diagnostic::{Code, Diagnostic, Result};
 use crate::graph::{Design, Graph, NodeId, Signal};
 use crate::limits;
+use crate::memory::Gauge;
 use crate::source::Span;
 use scope::{Scope, ScopeId, Slot, Variable};
 
@@ -60,6 +61,7 @@ struct Elaborator<'a> {
     depth: usize,
     recursion: usize,
     steps: u64,
+    gauge: Gauge,
 }
 
 pub(super) fn design<'a>(syntax: &'a Syntax<'a>, top: &'a Module<'a>) -> Result<Design> {
@@ -83,6 +85,7 @@ pub(super) fn design<'a>(syntax: &'a Syntax<'a>, top: &'a Module<'a>) -> Result<
         depth: 0,
         recursion: 0,
         steps: 0,
+        gauge: Gauge::default(),
     };
     elaborator.declare_top(top)?;
     elaborator.run_processes()?;
@@ -123,6 +126,8 @@ impl Elaborator<'_> {
             format!("elaboration takes more than {} steps", limits::ELABORATION_STEPS)
         } else if self.graph.len() > limits::GRAPH_NODES {
             format!("the design has more than {} nodes", limits::GRAPH_NODES)
+        } else if let Err(message) = self.gauge.check(self.steps + self.graph.len() as u64) {
+            message
         } else {
             return Ok(());
         };

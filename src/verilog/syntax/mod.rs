@@ -15,6 +15,7 @@ pub use tree::*;
 use super::lexer::{Kind, Token};
 use crate::diagnostic::{Code, Diagnostic, Result};
 use crate::limits;
+use crate::memory::Gauge;
 use crate::source::{Sources, Span};
 
 pub struct Reader<'a> {
@@ -30,6 +31,7 @@ pub struct Reader<'a> {
     jumps: usize,
     /// Where the outermost expressions read so far within the current operand start and end.
     blanks: Vec<(usize, usize)>,
+    gauge: Gauge,
 }
 
 impl<'a> Reader<'a> {
@@ -45,6 +47,7 @@ impl<'a> Reader<'a> {
             chain: 0,
             jumps: 0,
             blanks: Vec::new(),
+            gauge: Gauge::default(),
         }
     }
 
@@ -127,10 +130,15 @@ impl<'a> Reader<'a> {
         self.error(Code::Unsupported, format!("{what} is not supported"))
     }
 
+    fn check_memory(&mut self) -> Result<()> {
+        self.gauge.check(self.at as u64).map_err(|message| self.error(Code::Limit, message))
+    }
+
     fn nested<T>(&mut self, read: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         if self.nesting == limits::VERILOG_NESTING {
             return Err(self.error(Code::Limit, format!("nested more than {} deep", limits::VERILOG_NESTING)));
         }
+        self.check_memory()?;
         self.nesting += 1;
         let result = read(self);
         self.nesting -= 1;

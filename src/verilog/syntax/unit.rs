@@ -53,6 +53,7 @@ impl Shape {
 impl Reader<'_> {
     /// Has sv-parser read the next unit. No token is consumed.
     pub(super) fn unit(&mut self, context: Context) -> Result<Unit> {
+        self.check_memory()?;
         let in_list = matches!(context, Context::Port | Context::ParameterPort | Context::Argument);
         let mut shape = Shape { text: String::with_capacity(64), ..Shape::default() };
         let (mut at, mut in_struct, mut operators) = (self.at, false, 0);

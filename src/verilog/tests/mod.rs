@@ -6,6 +6,7 @@ mod generate;
 mod hostile;
 mod input;
 mod language;
+mod plain;
 mod simulation;
 mod suites;
 
