@@ -164,6 +164,7 @@ assume:
       && !io_dmem_release_valid && !io_dmem_resp_{p}_valid && !io_dmem_nack_{p}_valid
 
   - name: dispatch-stalls
+    by: [BoomCore]
     why: dispatch waits for room in the queue, and during a mispredict or a flush
     holds: >-
       io_core_dis_uops_{w}_valid ->
@@ -172,18 +173,21 @@ assume:
       && !(io_core_dis_uops_{w}_bits_uses_stq && io_core_stq_full_{w})
 
   - name: dispatch-echoes-index
+    by: [BoomCore]
     why: the core copies the indices that it was offered into the micro-op
     holds: >-
       io_core_dis_uops_{w}_valid -> io_core_dis_uops_{w}_bits_ldq_idx == io_core_dis_ldq_idx_{w}
       && io_core_dis_uops_{w}_bits_stq_idx == io_core_dis_stq_idx_{w}
 
   - name: mispredict-restores-load-tail
+    by: [BoomCore]
     why: a branch remembers the tail at its dispatch, and its mispredict has killed every later load
     holds: >-
       io_core_brupdate_b2_mispredict && !io_core_exception -> io_core_brupdate_b2_uop_ldq_idx < count(i)
       && (ldq_{i}_valid -> older(i, io_core_brupdate_b2_uop_ldq_idx, ldq_head))
 
   - name: load-issues-once
+    by: [BoomCore]
     why: a load is issued once, after its dispatch and before it is killed, with its current branch mask
     holds: >-
       load_arrives(p, i) -> ldq_{i}_valid && !load_issued(i) && !mispredicted(ldq_{i}_bits_uop_br_mask)
@@ -192,6 +196,7 @@ assume:
       && all(q, q == p || !load_arrives(q, i))
 
   - name: sfence-alone
+    by: [BoomCore]
     why: an sfence is dispatched into an empty ROB, and nothing follows until it commits
     holds: >-
       io_core_exe_{p}_req_bits_sfence_valid -> !io_core_exe_{p}_req_bits_uop_ctrl_is_load
@@ -199,27 +204,30 @@ assume:
       && all(q, q == p || !io_core_exe_{q}_req_valid)
 
   - name: responses-follow-requests
-    by: [BoomNonBlockingDCache]
+    by: [BoomCore, BoomNonBlockingDCache]
     why: the cache answers a load once, two cycles after its request or from a miss register, and nacks only then
     holds: >-
       (load_answered(i) -> load_due(i) && !load_nacked(i) || load_waiting(i)) && (load_nacked(i) -> load_due(i))
 
   - name: misses-keep-their-order
-    by: [BoomNonBlockingDCache]
+    by: [BoomCore, BoomNonBlockingDCache]
     why: while a miss register holds a line, later loads of that line do not hit, and queue behind the earlier ones
     holds: (queued_behind(i, j) || joins(i, j)) && load_waiting(j) -> !load_answered(i)
 
   - name: load-commits-when-done
+    by: [BoomCore]
     why: the ROB commits a live load, at least a cycle after its value is written back
     holds: >-
       (load_commits(i) -> ldq_{i}_valid && load_done(i) && !load_killed(i))
       && !(commits_load(w) && io_core_commit_uops_{w}_uses_stq)
 
   - name: loads-write-a-register
+    by: [BoomCore]
     why: the decoder gives every load an integer or a floating-point destination
     holds: dispatches_load(w) -> io_core_dis_uops_{w}_bits_dst_rtype < 2
 
   - name: dispatch-in-program-order
+    by: [BoomCore]
     why: a new load comes later in the ROB than every load before it, and is behind all of their branches
     holds: >-
       dispatches_load(w) -> (ldq_{i}_valid -> follows(ldq_{i}_bits_uop_rob_idx, ldq_{i}_bits_uop_br_mask, w))
@@ -227,17 +235,20 @@ assume:
       follows(io_core_dis_uops_{v}_bits_rob_idx, io_core_dis_uops_{v}_bits_br_mask, w))
 
   - name: loads-follow-stores-branches
+    by: [BoomCore]
     why: a new load is behind all the branches of every store before it
     holds: >-
       dispatches_load(w) -> (stq_{s}_valid -> within(unresolved(stq_{s}_bits_uop_br_mask), io_core_dis_uops_{w}_bits_br_mask))
       && all(v, v < w && dispatches_store(v) -> within(io_core_dis_uops_{v}_bits_br_mask, io_core_dis_uops_{w}_bits_br_mask))
 
   - name: rob-head-follows-commit
+    by: [BoomCore]
     why: the head of the ROB does not pass a load that has not committed
     holds: >-
       ldq_{i}_valid -> !older(ldq_{i}_bits_uop_rob_idx, io_core_rob_head_idx, $past(io_core_rob_head_idx))
 
   - name: faults-keep-branch-order
+    by: [BoomCore]
     why: a load younger than a faulting instruction has all of its branches
     holds: >-
       mem_xcpt_valids_{p} && ldq_{i}_valid
@@ -245,6 +256,7 @@ assume:
       within(mem_xcpt_uops_{p}_br_mask, ldq_{i}_bits_uop_br_mask)
 
   - name: mispredict-restores-store-tail
+    by: [BoomCore]
     why: a branch remembers the tail at its dispatch, and its mispredict has killed every later store
     holds: >-
       io_core_brupdate_b2_mispredict && !io_core_exception -> io_core_brupdate_b2_uop_stq_idx < count(s)
@@ -252,6 +264,7 @@ assume:
       && (stq_{s}_valid -> older(s, io_core_brupdate_b2_uop_stq_idx, stq_head))
 
   - name: store-issues-once
+    by: [BoomCore]
     why: a store's address is issued once, before it commits or is killed, with its current branch mask
     holds: >-
       store_address_arrives(p, s) -> in_rob(s) && !store_issued(s) && !stq_{s}_bits_uop_is_fence
@@ -261,6 +274,7 @@ assume:
       && all(q, q == p || !store_address_arrives(q, s))
 
   - name: store-commits-when-done
+    by: [BoomCore]
     why: >-
       the ROB commits a live store once it is no longer busy, which is two cycles after its address is
       translated or later, and an AMO or SC once it is answered
@@ -270,6 +284,7 @@ assume:
       && (stq_{s}_bits_uop_is_amo -> store_done(s))
 
   - name: committed-stores-survive
+    by: [BoomCore]
     why: >-
       no branch is left before a committed store or an AMO, and nothing flushes an AMO that has gone to the cache
     holds: >-
@@ -278,7 +293,7 @@ assume:
       -> !io_core_exception)
 
   - name: stores-are-answered-in-order
-    by: [BoomNonBlockingDCache]
+    by: [BoomCore, BoomNonBlockingDCache]
     why: >-
       two cycles after a store the cache accepts or nacks it, and drops the stores behind a nacked one;
       only an AMO or SC may be answered later
@@ -288,11 +303,12 @@ assume:
       && (store_due(s) && !s2_is_amo -> store_answered(s) || store_nack(0))
 
   - name: ordered-means-drained
-    by: [BoomNonBlockingDCache]
+    by: [BoomCore, BoomNonBlockingDCache]
     why: the cache reports itself ordered only when its pipeline and miss registers are empty
     holds: io_dmem_ordered -> !store_in_s1 && !store_in_s2 && !store_waiting(s)
 
   - name: unique-waits-for-empty-pipeline
+    by: [BoomCore]
     why: a fence, AMO, LR or SC is dispatched alone, into an empty ROB, when the unit reports `fencei_rdy`
     holds: >-
       dispatches_unique(w) -> io_core_fencei_rdy && all(i, !ldq_{i}_valid) && all(s, !in_rob(s))
@@ -300,6 +316,7 @@ assume:
       && !(io_core_dis_uops_{w}_bits_is_fence && io_core_dis_uops_{w}_bits_is_amo)
 
   - name: nothing-follows-unique
+    by: [BoomCore]
     why: dispatch waits until a fence, AMO, LR or SC has committed, and the pipeline is flushed behind it
     holds: >-
       io_core_dis_uops_{w}_valid -> all(i, !(ldq_{i}_valid && ldq_{i}_bits_uop_mem_cmd == LR))
@@ -362,3 +379,73 @@ known:
       line is released before the refill, it gets a newer value than a younger load that has already hit.
     trees: "ld-ld.same*miss*"
     when: (load_waiting(i) || load_due(i)) && released && released_addr >> 6 == ldq_{i}_bits_addr_bits >> 6
+  - name: silent-clean-eviction
+    why: >-
+      The data cache replaces a clean line without a word to the LSU or the bus. The next level still lists the
+      line, so another core's write still sends a probe, and the LSU is told of every probe, hit or miss.
+    trees: coherence.tell.replacement
+
+# The data cache by itself, with any bus and any requests.
+coherence:
+  module: BoomNonBlockingDCache
+  define:
+    sends: auto_out_c_valid && auto_out_c_ready
+    # ProbeAck, ProbeAckData, Release and ReleaseData are 4 to 7. Data takes several beats.
+    has_data: auto_out_c_bits_opcode[0]
+    begins(voluntary): sends && beat == 0 && auto_out_c_bits_opcode[1] == voluntary
+  state:
+    beat:
+      width: 3
+      next: "sends && has_data ? (beat == 512 / $bits(auto_out_c_bits_data) - 1 ? 3'd0 : beat + 1'b1) : beat"
+  told: { when: io_lsu_release_valid && io_lsu_release_ready, addr: io_lsu_release_bits_address }
+  # TileLink orders a probe when it is acknowledged.
+  invalidated: { when: begins(0), addr: auto_out_c_bits_address }
+  released: { when: begins(1), addr: auto_out_c_bits_address }
+  installed:
+    when: meta_0.io_write_valid && meta_0.io_write_bits_data_coh_state != 0
+    addr: "{meta_0.io_write_bits_data_tag, meta_0.io_write_bits_idx, 6'd0}"
+    slot: "{meta_0.io_write_bits_idx, meta_0.io_write_bits_way_en}"
+
+# What random runs of the core and the cache are made of.
+traffic:
+  # x1 and x3 point at memory, and x2 at a device. Results go to x8 to x15.
+  "*io_ifu_fetchpacket_bits_uops_*_bits_inst":
+    - 32'h0000_?097 # auipc x1
+    - 32'h0000_0097
+    - 32'h0200_0137 # lui x2
+    - 32'h0000_8193 # mv x3, x1
+    - 32'h0200_f1b3 # remu x3, x1, x0, which is slow
+    - 32'b00000?00?000_000?1_0??_01???_0000011 # loads
+    - 32'b00000000?000_000?1_011_01???_0000011
+    - 32'b00000000?000_00001_011_01???_0000011
+    - 32'b000000000?00_000??_01?_01???_0000011
+    - 32'b00000?0_01???_000?1_0??_0?000_0100011 # stores
+    - 32'b0000000_01???_000?1_011_0?000_0100011
+    - 32'b0000000_01???_000??_01?_00?00_0100011
+    - 32'b0000000_0?00?_000??_00?_01000_1100011 # beq, bne
+    - 32'b000??_??_00000_000??_01?_01???_0101111 # amoadd, amoswap, lr, sc
+    - 32'h0ff0_000f # fence
+    - 32'h1200_0073 # sfence.vma
+    - 32'h????_????
+  "*io_ifu_fetchpacket*_valid": [1]
+  "*io_ifu_fetchpacket_bits_uops_*_bits_taken": [0, 1]
+  "*io_ifu_get_pc_?_pc": [0x80000000]
+  "*lsu.io_ptw_status_dprv": [3, 3, 3, 3, 1]
+  "*lsu.io_ptw_ptbr_mode": [8]
+  "*lsu.io_ptw_re*_valid": [0, 0, 1]
+  "*lsu.io_ptw_req_ready": [1]
+  # TileLink.
+  "*auto_out_?_ready": [0, 1, 1, 1]
+  "*auto_out_b_valid": [0, 0, 0, 0, 1]
+  "*auto_out_b_bits_address": [32'h8000_?000, 32'h8000_0000]
+  "*auto_out_b_bits_param": [1, 2, 2]
+  "*auto_out_?_bits_size": [6]
+  "*auto_out_d_valid": [0, 1, 1]
+  "*auto_out_d_bits_opcode": [5]
+  "*auto_out_d_bits_source": [2'b??, 4'h?]
+  "*auto_out_d_bits_data": [0, 2'b??]
+  # The cache by itself.
+  "io_lsu_req*_valid": [0, 1]
+  "io_lsu_req_bits_?_bits_addr": [32'h8000_?000]
+  "io_lsu_req_bits_?_bits_uop_mem_cmd": [0, 1]
+  "io_lsu_release_ready": [0, 1, 1]

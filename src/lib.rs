@@ -7,6 +7,7 @@ mod annot;
 mod check;
 mod circuit;
 mod cli;
+mod coherence;
 mod diagnostic;
 mod graph;
 mod limits;
@@ -20,6 +21,7 @@ mod report;
 mod source;
 mod stop;
 mod trees;
+mod trial;
 mod verilog;
 mod yaml;
 

@@ -55,7 +55,7 @@ fn the_cache_keeps_its_promise() {
 #[test]
 fn faulty_caches_are_refuted() {
     for (from, to) in [
-        ("line_arrives && for_load", "line_arrives"),
+        ("line_arrives && !bus_exclusive", "line_arrives"),
         ("bus_grant && !asked", "bus_grant"),
         ("refill_tag <= asked_tag", "refill_tag <= request_tag"),
     ] {
@@ -109,9 +109,11 @@ fn promises_may_lean_on_each_other_across_cycles() {
 #[test]
 fn promises_do_not_prove_each_other_within_a_cycle() {
     let assume = [promise("p", "a == b", "left"), promise("q", "a == b", "right")];
-    let (status, assumptions) = read(&pair(ANY, ANY, "", &assume, &JSON));
+    let (status, assumptions) = read(&pair(ANY, ANY, "", &assume, &["--format", "json", "--depth", "5"]));
     assert_eq!((status, &assumptions[0]["status"]), (3, &json!("bounded")));
     assert!(assumptions[0]["notes"][0].as_str().unwrap().contains("together with `q`"));
+    // Simulation has both modules, and sees them fail together.
+    assert_eq!(statuses(&read(&pair(ANY, ANY, "", &assume, &JSON)).1), ["refuted"; 2]);
 
     let assume = [promise("p", "!a", "left"), promise("q", "!a", "left")];
     assert_eq!(statuses(&read(&pair(ANY, ANY, "", &assume, &JSON)).1), ["refuted"; 2]);
@@ -151,6 +153,18 @@ fn a_depth_is_exact() {
 }
 
 #[test]
+fn simulation_reaches_beyond_the_searches() {
+    // No search goes past 500 cycles, and idling gets nowhere.
+    let late =
+        "logic [9:0] n; always_ff @(posedge clock) n <= reset ? 10'd0 : n + any; assign out = n == 700;";
+    let assume = [promise("p", "!a", "left")];
+    let traffic = "} \ntraffic: { '*.l.any': [1]";
+    let (status, assumptions) = read(&pair(late, LOW, traffic, &assume, &JSON));
+    assert_eq!((status, statuses(&assumptions)), (1, vec!["refuted"]));
+    assert_eq!(assumptions[0]["trace"].as_array().unwrap().len(), 702);
+}
+
+#[test]
 fn a_lead_in_lets_a_neighbour_settle() {
     let assume = ["{ name: p, why: a test, during: reset, holds: '!a', by: [left] }".to_string()];
     for (reset, expected) in [("", "refuted"), ("lead_in: 1", "proved")] {
@@ -174,6 +188,20 @@ fn mistakes_are_explained() {
         ("left", &["--instance", "l"], "`--instance`"),
     ] {
         let output = pair(LOW, LOW, "", &[promise("p", "!a", by)], flags);
+        assert!(
+            output.status.code() == Some(2) && String::from_utf8_lossy(&output.stderr).contains(message),
+            "{output:?}"
+        );
+    }
+}
+
+#[test]
+fn bad_traffic_is_refused() {
+    for (traffic, message) in
+        [("x: [2'b12]", "is not a pattern"), ("x: []", "at least one value"), ("'[': [1]", "not a glob")]
+    {
+        let output =
+            pair(LOW, LOW, &format!("}}\ntraffic: {{ {traffic}"), &[promise("p", "!a", "left")], &[]);
         assert!(
             output.status.code() == Some(2) && String::from_utf8_lossy(&output.stderr).contains(message),
             "{output:?}"

@@ -1,12 +1,14 @@
 //! The state of binding an annotation to a design, and the registers that it adds.
 
+use std::collections::BTreeMap;
+
 use rustc_hash::FxHashMap;
 
 use super::Annotation;
 use super::definitions::Definitions;
 use super::evaluate::{Evaluated, Problem, Scope};
 use super::expression::{Expression, parse};
-use super::schema::Expr;
+use super::schema::{Expr, State};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::graph::{Design, Graph, NodeId, Value};
 use crate::limits;
@@ -75,10 +77,27 @@ pub fn select(graph: &mut Graph, index: NodeId, options: &[NodeId]) -> NodeId {
 
 impl<'a> Binder<'a> {
     pub fn new(design: &'a mut Design, annotation: &'a Annotation) -> Result<Binder<'a>> {
+        let schema = &annotation.schema;
+        let mut binder =
+            Binder::with(design, annotation, "", schema.reset.cycles, &schema.define, &schema.state)?;
+        binder.count_ports("", &schema.ports)?;
+        binder.count_entries()?;
+        Ok(binder)
+    }
+
+    /// With the shorthands and registers that the annotation has under `prefix`.
+    pub(super) fn with(
+        design: &'a mut Design,
+        annotation: &'a Annotation,
+        prefix: &str,
+        reset_cycles: u32,
+        define: &BTreeMap<String, Expr>,
+        state: &'a BTreeMap<String, State>,
+    ) -> Result<Binder<'a>> {
         let graph = design.graph.at(Span::NONE);
         let mut running = graph.bit(true);
         let mut reset_counter = Vec::new();
-        for _ in 0..annotation.schema.reset.cycles {
+        for _ in 0..reset_cycles {
             let earlier = std::mem::replace(&mut running, graph.reg(1, Some(Value::ZERO)));
             graph.drive(running, earlier);
             reset_counter.push(running);
@@ -104,13 +123,12 @@ impl<'a> Binder<'a> {
             all_terms: 0,
             gauge: Gauge::default(),
         };
-        for (head, body) in &annotation.schema.define {
-            binder.declare(format!("define.{head}"), head, body, None)?;
+        for (head, body) in define {
+            binder.declare(format!("{prefix}define.{head}"), head, body, None)?;
         }
-        for (head, state) in &annotation.schema.state {
-            binder.declare(format!("state.{head}.next"), head, &state.next, Some(state))?;
+        for (head, state) in state {
+            binder.declare(format!("{prefix}state.{head}.next"), head, &state.next, Some(state))?;
         }
-        binder.count_ranges()?;
         Ok(binder)
     }
 

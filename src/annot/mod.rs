@@ -1,6 +1,7 @@
 //! Annotations: which signals play which part, and what the queue's neighbours promise.
 
 mod binder;
+mod coherence;
 mod definitions;
 mod evaluate;
 mod expression;
@@ -10,12 +11,15 @@ mod roles;
 pub mod schema;
 #[cfg(test)]
 mod tests;
+mod traffic;
 
 use std::path::Path;
 use std::sync::Arc;
 
 pub use binder::{Binder, Resolved, select};
+pub use coherence::{CacheEvent, Role};
 pub use roles::{Entry, LineEvent, Side, Statement};
+pub use traffic::{Pattern, Traffic};
 
 use crate::diagnostic::{Code, Diagnostic, Result};
 use crate::source::Source;
@@ -59,27 +63,39 @@ impl Annotation {
         self.point(Diagnostic::new(Code::Annotation, message), path, "here")
     }
 
+    fn validate_reset(&self, path: &str, reset: &schema::Reset) -> Result<()> {
+        if !(1..=crate::limits::CYCLES_BACK).contains(&reset.cycles) {
+            let message = format!("reset must last from 1 to {} cycles", crate::limits::CYCLES_BACK);
+            return Err(self.error(&format!("{path}.cycles"), message));
+        }
+        if reset.lead_in > crate::limits::CYCLES_BACK {
+            let message = format!("the lead-in may last at most {} cycles", crate::limits::CYCLES_BACK);
+            return Err(self.error(&format!("{path}.lead_in"), message));
+        }
+        Ok(())
+    }
+
     /// The rules that the types cannot state.
     fn validate(&self) -> Result<()> {
         let schema = &self.schema;
         if !schema.line_bytes.is_power_of_two() {
             return Err(self.error("line_bytes", "`line_bytes` must be a power of two"));
         }
-        if !(1..=crate::limits::CYCLES_BACK).contains(&schema.reset.cycles) {
-            let message = format!("reset must last from 1 to {} cycles", crate::limits::CYCLES_BACK);
-            return Err(self.error("reset.cycles", message));
+        self.validate_reset("reset", &schema.reset)?;
+        if let Some(section) = &schema.coherence {
+            section.reset.iter().try_for_each(|reset| self.validate_reset("coherence.reset", reset))?;
+            section.validate(self)?;
         }
-        if schema.reset.lead_in > crate::limits::CYCLES_BACK {
-            let message = format!("the lead-in may last at most {} cycles", crate::limits::CYCLES_BACK);
-            return Err(self.error("reset.lead_in", message));
-        }
+        Traffic::new(self)?;
         let assumptions =
             schema.assume.iter().enumerate().map(|(n, a)| (format!("assume.{n}"), &a.name, &*a.why));
         let invariants =
             schema.invariants.iter().enumerate().map(|(n, i)| (format!("invariants.{n}"), &i.name, "proved"));
         let waivers = schema.known.iter().enumerate().map(|(n, k)| (format!("known.{n}"), &k.name, &*k.why));
+        let of_cache = schema.coherence.iter().flat_map(|section| section.assume.iter().enumerate());
+        let of_cache = of_cache.map(|(n, a)| (format!("coherence.assume.{n}"), &a.name, &*a.why));
         let mut names = Vec::new();
-        for (path, name, why) in assumptions.chain(invariants).chain(waivers) {
+        for (path, name, why) in assumptions.chain(invariants).chain(waivers).chain(of_cache) {
             if name.trim().is_empty() || why.trim().is_empty() {
                 return Err(self.error(&path, "a name and a reason may not be empty"));
             }

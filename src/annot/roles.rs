@@ -1,5 +1,7 @@
 //! Binds roles and statements to graph nodes, for an entry whose number may be symbolic.
 
+use std::collections::BTreeMap;
+
 use super::Binder;
 use super::evaluate::Scope;
 use super::expression::Expression;
@@ -81,17 +83,22 @@ pub struct Statement {
 }
 
 impl Binder<'_> {
-    /// Finds how many ports and entries the design has.
-    pub(super) fn count_ranges(&mut self) -> Result<()> {
+    /// Finds how many of the `ports` under `prefix` the design has.
+    pub(super) fn count_ports(&mut self, prefix: &str, ports: &BTreeMap<String, Expr>) -> Result<()> {
         let annotation = self.annotation;
-        for (variable, expr) in &annotation.schema.ports {
-            let path = format!("ports.{variable}");
+        for (variable, expr) in ports {
+            let path = format!("{prefix}ports.{variable}");
             if is_entry_variable(variable) {
                 return Err(annotation.error(&path, format!("`{variable}` ranges over entries, not ports")));
             }
             let count = self.count(&path, variable, expr)?;
             self.ranges.push((variable.clone(), count));
         }
+        Ok(())
+    }
+
+    pub(super) fn count_entries(&mut self) -> Result<()> {
+        let annotation = self.annotation;
         for side in [Side::Load, Side::Store] {
             let Some(queue) = annotation.schema.queue(side) else { continue };
             let (role, expr) =
@@ -160,7 +167,12 @@ impl Binder<'_> {
     }
 
     /// `scope`, once for each combination of the port variables that `expressions` mention.
-    fn each_port(&mut self, path: &str, expressions: &[&Expression], scope: Scope) -> Result<Vec<Scope>> {
+    pub(super) fn each_port(
+        &mut self,
+        path: &str,
+        expressions: &[&Expression],
+        scope: Scope,
+    ) -> Result<Vec<Scope>> {
         let mut scopes = vec![scope];
         let ports: Vec<(String, u32)> = self.ports().map(|(name, count)| (name.to_string(), count)).collect();
         for (variable, count) in
@@ -177,7 +189,7 @@ impl Binder<'_> {
         Ok(scopes)
     }
 
-    fn bind_flag(&mut self, path: &str, expression: &Expression, scope: &Scope) -> Result<NodeId> {
+    pub(super) fn bind_flag(&mut self, path: &str, expression: &Expression, scope: &Scope) -> Result<NodeId> {
         let node = self.bind(path, expression, scope)?;
         let graph = self.graph();
         match (graph.width(node), graph.as_constant(node).map(Value::bits)) {
@@ -227,7 +239,7 @@ impl Binder<'_> {
             .collect()
     }
 
-    fn check_address(&self, path: &str, addr: NodeId) -> Result<NodeId> {
+    pub(super) fn check_address(&self, path: &str, addr: NodeId) -> Result<NodeId> {
         let (width, offset) = (self.design.graph.width(addr), self.annotation.schema.line_bytes.ilog2());
         if width > offset.max(1) && width <= 128 {
             return Ok(addr);

@@ -93,6 +93,12 @@ pub struct Schema {
     /// Violations that the design is known to have. They are reported, and do not fail the run.
     #[serde(default)]
     pub known: Vec<Known>,
+    /// The cache controller, for the checks of the coherence interface.
+    pub coherence: Option<Coherence>,
+    /// For random simulation of the neighbours: globs over the names of free signals, each with the
+    /// values to draw from, such as `32'h8000_??00`. They cannot make a false claim pass.
+    #[serde(default)]
+    pub traffic: BTreeMap<String, Vec<Expr>>,
 }
 
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
@@ -103,7 +109,7 @@ pub struct Reset {
     /// How long reset lasts at the start of a run.
     #[serde(default = "one")]
     pub cycles: u32,
-    /// Cycles of reset before those, which the neighbours need to settle. Only `qed-lint assumptions` uses it.
+    /// Cycles of reset before those, which the neighbours need to settle. The queue's own trees ignore it.
     #[serde(default)]
     pub lead_in: u32,
 }
@@ -257,4 +263,54 @@ pub struct Known {
     /// Narrows it to runs in which this happens to one of the two instructions. Every other run
     /// must still be proved.
     pub when: Option<Expr>,
+}
+
+/// The roles of a cache controller. Its signals, shorthands and registers are apart from the queue's.
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Coherence {
+    /// The module that holds the cache controller. It is checked with its default parameters.
+    pub module: String,
+    /// By default, the queue's.
+    pub reset: Option<Reset>,
+    #[serde(default)]
+    pub ports: BTreeMap<String, Expr>,
+    #[serde(default)]
+    pub define: BTreeMap<String, Expr>,
+    #[serde(default)]
+    pub state: BTreeMap<String, State>,
+    /// The queue is told that it has lost the line.
+    pub told: Option<CacheRole>,
+    /// The bus orders another core's invalidation of the line.
+    pub invalidated: Option<CacheRole>,
+    /// The cache hands the line back to the bus of its own accord.
+    pub released: Option<CacheRole>,
+    /// The line is put in a slot, and replaces whichever was there.
+    pub installed: Option<CacheRole>,
+    /// The bus orders the answer to this cache's miss.
+    pub granted: Option<CacheRole>,
+    /// A load takes a value from the line.
+    pub reads: Option<CacheRole>,
+    /// A store is performed on the line.
+    pub writes: Option<CacheRole>,
+    /// The last other copy of the line is known to be gone.
+    pub owned: Option<CacheRole>,
+    /// The cache gives another core a copy of the line.
+    pub supplied: Option<CacheRole>,
+    /// The cache says that every write is visible to other cores. By default, it always does.
+    pub drained: Option<Expr>,
+    /// What the bus and the queue promise the cache.
+    #[serde(default)]
+    pub assume: Vec<Assumption>,
+}
+
+/// An event in a cache controller. A port variable ranges over its ports.
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct CacheRole {
+    pub when: Expr,
+    /// Any byte address in the line.
+    pub addr: Expr,
+    /// Only for `installed`: a word that names the set and the way.
+    pub slot: Option<Expr>,
 }

@@ -11,6 +11,7 @@ mod verdict;
 pub use outcome::{Answer, Answered, Checked, Counterexample, Named, Proof, TreeResult, Verdict};
 pub use plan::Plan;
 pub use schedule::Options;
+pub use verdict::RESET_FIRST;
 
 use crate::annot::Annotation;
 use crate::diagnostic::Result;

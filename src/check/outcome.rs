@@ -5,18 +5,33 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::annot::schema::Known;
+use crate::coherence::Breach;
 use crate::diagnostic::Diagnostic;
 use crate::graph::NodeId;
 use crate::monitor::{Cast, Stimulus};
 use crate::trees::Tree;
 use crate::trees::goal::Goal;
 
+#[derive(Default)]
 pub struct Checked {
     /// In the order of the trees given.
     pub trees: Vec<TreeResult>,
     /// Every assumption that a tree names: the annotation's, then the method's own.
     pub assumptions: Vec<Named>,
     pub warnings: Vec<Diagnostic>,
+}
+
+impl Checked {
+    /// Adds what another part of the run found.
+    pub fn append(&mut self, later: Checked) {
+        self.trees.extend(later.trees);
+        self.warnings.extend(later.warnings);
+        for named in later.assumptions {
+            if self.assumptions.iter().all(|own| own.name != named.name) {
+                self.assumptions.push(named);
+            }
+        }
+    }
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -86,4 +101,6 @@ pub struct Counterexample {
     /// The positions in the cast of the pair's older and younger instruction. Any other member is
     /// a fence between them, or a forwarding store before them.
     pub pair: (usize, usize),
+    /// For a check of the coherence interface, in place of the goal, the cast and the pair.
+    pub breach: Option<Breach>,
 }

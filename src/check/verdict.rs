@@ -17,9 +17,10 @@ use crate::diagnostic::{Code, Diagnostic, Result};
 use crate::graph::NodeId;
 use crate::monitor::{Ground, Stimulus};
 
+pub const RESET_FIRST: (&str, &str) = ("reset-first", "a run starts in reset, and is not reset again");
 /// What every monitor takes for granted.
 const METHOD: [(&str, &str); 2] = [
-    ("reset-first", "a run starts in reset, and is not reset again"),
+    RESET_FIRST,
     (
         "commit-in-order",
         "the front end commits in program order, and neither a squashed instruction nor any after it",
@@ -178,6 +179,7 @@ impl Reader<'_> {
             premises: self.board.problem(asked.group).map(|posed| posed.required.clone()).unwrap_or_default(),
             cast: cast.clone(),
             pair: asked.pair,
+            breach: None,
         };
         self.counterexamples.entry(reached).or_insert_with(|| Arc::new(make())).clone()
     }

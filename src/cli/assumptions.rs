@@ -31,10 +31,10 @@ pub struct AssumptionsArgs {
     /// Try only the assumptions whose names match
     #[arg(long, value_name = "GLOB")]
     only: Option<String>,
-    /// The time for each assumption
+    /// The time for the assumptions of each set of modules, and for the simulation
     #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "60")]
     timeout: Duration,
-    /// Search only this many cycles, and try no proof
+    /// Search only this many cycles, with no proof and no simulation
     #[arg(long, value_name = "CYCLES", value_parser = clap::value_parser!(u16).range(1..))]
     depth: Option<u16>,
     /// How to print the report
@@ -59,10 +59,10 @@ pub fn run(args: &AssumptionsArgs) -> Result<Status> {
     progress.say(format!("trying {} assumptions", positions.len()));
     let stop = Stop::default().on(&interruption());
     let budget = Budget { stop, time: args.timeout, depth: args.depth.map(usize::from) };
-    let tried = neighbours::check(&site, &annotation, &positions, &budget)?;
+    let (tried, warnings) = neighbours::check(&site, &annotation, &positions, &budget)?;
     drop(progress);
 
-    let warnings = tried.iter().flat_map(|own| &own.warnings).map(report::render_warning);
+    let warnings = warnings.iter().map(report::render_warning);
     warnings.collect::<std::collections::BTreeSet<_>>().iter().for_each(|warning| eprint!("{warning}"));
     let text = match args.format {
         Format::Human => neighbours::report::human(&site, &annotation, &tried),

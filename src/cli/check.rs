@@ -12,11 +12,13 @@ use super::waivers::Waivers;
 use super::{Status, config, evidence, shipped};
 use crate::annot::Annotation;
 use crate::check::{Checked, Options, Plan, Verdict};
+use crate::coherence::Interface;
 use crate::diagnostic::{Code, Diagnostic, Result};
+use crate::graph::Design;
 use crate::model::Model;
 use crate::report::{Format, Report, Style};
 use crate::stop::{Signal, Stop};
-use crate::{output, report, trees};
+use crate::{coherence, output, report, trees};
 
 const TIMEOUT: Duration = Duration::from_secs(3600);
 
@@ -33,6 +35,9 @@ pub struct CheckArgs {
     /// The module that holds the queues [default: the annotation's]
     #[arg(long, value_name = "MODULE")]
     pub top: Option<String>,
+    /// The module that holds the cache controller [default: the annotation's]
+    #[arg(long, value_name = "MODULE")]
+    cache_module: Option<String>,
     /// Check only the trees whose ids match
     #[arg(long, value_name = "GLOB")]
     pub only: Option<String>,
@@ -78,24 +83,36 @@ fn check(args: &CheckArgs) -> Result<Status> {
     let annotation = shipped::annotation(args.annot.as_ref().ok_or_else(missing)?)?;
     let waivers = args.waivers.as_deref().map(Waivers::read).transpose()?;
     let model = model(args.model.as_deref(), &annotation)?;
-    let trees = trees::generate(&model);
+    let trees = coherence::with_trees(&model, &annotation);
     let ids: Vec<String> = trees.iter().map(|tree| tree.id.clone()).collect();
-    let trees = trees::select(trees, args.only.as_deref())?;
+    let mut trees = trees::select(trees, args.only.as_deref())?;
 
     let progress = Progress::start();
     progress.say("reading the Verilog");
-    let library = args.rtl.library()?;
-    let mut design = library.elaborate(args.top.as_ref().unwrap_or(&annotation.schema.module))?;
+    let (library, cache) = (args.rtl.library()?, args.cache_module.as_deref());
+    let unchecked = coherence::keep_answerable(&mut trees, &annotation, &library, cache);
+    let top = args.top.as_ref().unwrap_or(&annotation.schema.module);
+    let needs_queue = !trees.iter().all(coherence::is_interface);
+    let mut design =
+        if needs_queue { library.elaborate(top)? } else { Design { top: top.clone(), ..Design::default() } };
     let run = |rtl| shard::Run::new(rtl, &design.top, &annotation, &model, waivers.as_ref(), &trees);
     let shard = args.shard.map(|shard| (shard, run(library.fingerprint())));
     let trees = args.shard.map(|shard| shard.share(&trees)).unwrap_or(trees);
-    drop(library);
     progress.say(format!("proving {} trees", trees.len()));
-    let plan = Plan::new(&mut design, &annotation, trees)?;
+    let (checks, trees) = trees.into_iter().partition(coherence::is_interface);
+    let interface = Interface::new(checks, &annotation, &library, cache)?;
+    drop(library);
+    let plan = needs_queue.then(|| Plan::new(&mut design, &annotation, trees)).transpose()?;
     let stop = stop.on(&interruption());
     let tell = |decided, goals| progress.say(format!("proving: {decided} of {goals} goals decided"));
     let options = Options { stop: stop.clone(), progress: Some(&tell) };
-    let mut checked = plan.decide(&design, &annotation, &options)?;
+    // The interface goes first, and leaves most of the time to the trees.
+    let turn = if needs_queue { stop.within(args.timeout.unwrap_or(TIMEOUT) / 4) } else { stop.clone() };
+    let of_cache = interface.as_ref().map(|interface| interface.decide(&turn)).transpose()?;
+    let of_queue = plan.as_ref().map(|plan| plan.decide(&design, &annotation, &options)).transpose()?;
+    let mut checked = of_queue.unwrap_or_default();
+    checked.append(of_cache.unwrap_or_default());
+    checked.warnings.extend(unchecked);
     let record = shard.map(|(shard, run)| shard::Record::new(shard, run, &checked));
     if record.is_none() {
         checked.conclude(&annotation)?;
@@ -108,9 +125,10 @@ fn check(args: &CheckArgs) -> Result<Status> {
     let written = match &args.out {
         Some(folder) => {
             evidence::write_all(&mut report, &checked, folder, &args.rtl.parameters).and_then(|()| {
-                plan.export(&design, &annotation, |id, aiger| {
-                    output::write_file(&folder.join(format!("{id}.aig")), &aiger)
-                })
+                let write =
+                    |id: &str, aiger: Vec<u8>| output::write_file(&folder.join(format!("{id}.aig")), &aiger);
+                plan.iter().try_for_each(|plan| plan.export(&design, &annotation, write))?;
+                interface.iter().try_for_each(|interface| interface.export(write))
             })
         }
         None => evidence::write_waveforms(&mut report, &checked),

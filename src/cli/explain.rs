@@ -5,7 +5,7 @@ use clap::Args;
 use crate::diagnostic::{Code, Diagnostic, Result};
 use crate::model::Model;
 use crate::report::explain;
-use crate::{output, trees};
+use crate::{coherence, output, trees};
 
 #[derive(Args)]
 pub struct ExplainArgs {
@@ -34,7 +34,7 @@ fn explain_trees(glob: &str, model: Option<&str>) -> Result<String> {
     let mut unknown = Diagnostic::new(Code::Usage, format!("`{glob}` is neither a code nor a tree"));
     for name in model.map_or(vec!["rvwmo", "tso", "sc"], |name| vec![name]) {
         let model = Model::load(name)?;
-        match trees::select(trees::generate(&model), Some(glob)) {
+        match trees::select([trees::generate(&model), coherence::trees(&model)].concat(), Some(glob)) {
             Ok(trees) => {
                 return Ok(trees
                     .iter()

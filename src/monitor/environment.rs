@@ -65,12 +65,6 @@ impl Watch {
         self.premises.iter().any(|premise| premise.ground == ground && premise.tier == Tier::Always)
     }
 
-    /// Without what only guides a proof, which can be most of the circuit.
-    pub fn bare(&self) -> Watch {
-        let premises = self.premises.iter().filter(|premise| !premise.redundant).copied().collect();
-        Watch { premises, words: Vec::new(), columns: Vec::new(), ..self.clone() }
-    }
-
     /// The parameters that are not entry numbers.
     pub(super) fn addresses(&self) -> &[(NodeId, Value)] {
         &self.parameters[self.entries.len()..]

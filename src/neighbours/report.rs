@@ -11,6 +11,7 @@ use crate::graph::Value;
 use crate::report::fill;
 
 const SCHEMA: u32 = 1;
+const CYCLES_SHOWN: usize = 32;
 const STATUSES: [&str; 5] = ["proved", "bounded", "trusted", "unknown", "refuted"];
 
 fn status(standing: &Standing) -> &'static str {
@@ -38,7 +39,11 @@ fn number(value: &Value) -> String {
 fn story(run: &Run) -> String {
     let entries = run.entries.iter().map(|(side, entry)| format!(", {} entry {entry}", queue(*side)));
     let mut text = format!("    fails in cycle {}{}\n", run.cycles.len() - 1, entries.collect::<String>());
-    for (position, cycle) in run.cycles.iter().enumerate() {
+    let skipped = run.cycles.len().saturating_sub(CYCLES_SHOWN);
+    if skipped > 0 {
+        text += &format!("    `--format json` has the {skipped} cycles before these\n");
+    }
+    for (position, cycle) in run.cycles.iter().enumerate().skip(skipped) {
         for (label, values) in [("chosen", &cycle.chosen), ("changed", &cycle.changed)] {
             let values: Vec<String> =
                 values.iter().map(|(name, value)| format!("{name}={}", number(value))).collect();
@@ -68,6 +73,9 @@ pub fn human(site: &Site, annotation: &Annotation, tried: &[Tried]) -> String {
                 text += &fill("    given ", &names.join(", "));
             }
             Standing::Refuted(run) => text += &story(run),
+            Standing::HoldsTo(_) | Standing::Unknown if own.simulated > 0 => {
+                text += &format!("    nothing refutes it in {} cycles of random runs\n", own.simulated);
+            }
             _ => {}
         }
         text.extend(own.notes.iter().map(|note| fill("    ", note)));
@@ -89,6 +97,7 @@ pub fn json(site: &Site, annotation: &Annotation, tried: &[Tried]) -> String {
             "why": assumption.why.trim(),
             "by": assumption.by,
             "status": status(&own.standing),
+            "simulated": own.simulated,
             "notes": own.notes,
         });
         match &own.standing {
@@ -97,7 +106,7 @@ pub fn json(site: &Site, annotation: &Annotation, tried: &[Tried]) -> String {
             }
             Standing::HoldsTo(depth) => object["depth"] = json!(depth),
             Standing::Refuted(run) => {
-                let entry = |(side, entry): &(Side, Value)| json!({ "queue": queue(*side), "entry": u32::try_from(entry).ok() });
+                let entry = |&(side, entry): &(Side, u32)| json!({ "queue": queue(side), "entry": entry });
                 object["entries"] = run.entries.iter().map(entry).collect();
                 let cycles = run.cycles.iter();
                 object["trace"] = cycles

@@ -1,20 +1,14 @@
 //! The queue among its neighbours, under the names that the annotation uses.
 
-use rustc_hash::FxHashSet;
-
+use super::promises::Modules;
 use crate::annot::Annotation;
 use crate::diagnostic::{Code, Diagnostic, Result};
-use crate::graph::{Design, Direction, Instance, NodeId, Op};
+use crate::graph::{Design, Direction, Op};
 use crate::source::Span;
 use crate::verilog::Library;
 
 /// Begins the name of a signal outside the queue. No expression can spell it.
 pub(super) const OUTSIDE: &str = "^.";
-/// A register up to this wide is taken for a state machine's.
-const CODE_BITS: u32 = 5;
-/// If the neighbours have more wider ones than this, those lose their names. The prover would relate
-/// them all in pairs.
-const WIDE_REGISTERS: usize = 128;
 
 /// The one module that instantiates the annotation's.
 pub fn parent<'a>(library: &'a Library, annotation: &Annotation) -> Result<&'a str> {
@@ -62,15 +56,22 @@ impl Site {
         Ok(Site { queue: queue.to_string(), design })
     }
 
+    fn modules(&self) -> impl Iterator<Item = &str> {
+        self.design.instances.iter().map(|own| own.module.as_str()).chain([self.design.top.as_str()])
+    }
+
+    pub(super) fn has(&self, module: &str) -> bool {
+        self.modules().any(|own| own == module)
+    }
+
     pub(super) fn check_names(&self, annotation: &Annotation, position: usize) -> Result<()> {
-        let top = self.design.top.as_str();
-        let known = || self.design.instances.iter().map(|own| own.module.as_str()).chain([top]);
+        let top = &self.design.top;
         for (number, module) in annotation.schema.assume[position].by.iter().enumerate() {
-            if !known().any(|own| own == module) {
+            if !self.has(module) {
                 let error =
                     Diagnostic::new(Code::Annotation, format!("`{top}` has no instance of `{module}`"));
                 let error = annotation.point(error, &format!("assume.{position}.by.{number}"), "named here");
-                return Err(error.suggest(module, known()));
+                return Err(error.suggest(module, self.modules()));
             }
         }
         Ok(())
@@ -78,10 +79,11 @@ impl Site {
 
     /// The design with only the queue, the instances of `modules`, and the wiring around them. The
     /// outputs of every other instance are free.
-    pub(super) fn keeping(&self, modules: &[String]) -> Design {
+    pub(super) fn keeping(&self, modules: &Modules) -> Design {
         let mut design = self.design.clone();
         let instances = &self.design.instances;
-        let kept = instances.iter().filter(|own| own.path == self.queue || modules.contains(&own.module));
+        let kept =
+            instances.iter().filter(|own| own.path == self.queue || modules.contains(own.module.as_str()));
         let kept: Vec<&str> = kept.map(|own| own.path.as_str()).collect();
         let is_kept = |path: &str| {
             kept.iter().any(|&own| own == path || under(path, own).is_some() || under(own, path).is_some())
@@ -94,26 +96,12 @@ impl Site {
             }
         }
 
-        let is_wide = |&(name, node): &(&str, NodeId)| {
-            design.graph.width(node) > CODE_BITS && under(name, &self.queue).is_none() && is_kept(name)
-        };
-        let wide = self.design.registers().into_iter().filter(is_wide);
-        let mut unnamed: FxHashSet<NodeId> = wide.map(|(_, node)| node).collect();
-        if unnamed.len() <= WIDE_REGISTERS {
-            unnamed.clear();
-        }
         let signals = std::mem::take(&mut design.signals).into_iter();
-        let signals = signals.filter_map(|(name, signal)| match under(&name, &self.queue) {
-            Some(own) => Some((own.to_string(), signal)),
-            None if unnamed.contains(&design.graph.behind_wires(signal.node)) => None,
-            None => Some((format!("{OUTSIDE}{name}"), signal)),
+        let signals = signals.map(|(name, signal)| match under(&name, &self.queue) {
+            Some(own) => (own.to_string(), signal),
+            None => (format!("{OUTSIDE}{name}"), signal),
         });
         design.signals = signals.collect();
-        // The prover first cuts loose the instances that it is told of, and a neighbour must stay.
-        let inner = instances.iter().filter_map(|own| {
-            Some(Instance { path: under(&own.path, &self.queue)?.to_string(), ..own.clone() })
-        });
-        design.instances = inner.collect();
         design
     }
 }

@@ -8,6 +8,7 @@ use rayon::prelude::*;
 
 use super::blame::{Blame, blame};
 use super::excerpt::Excerpt;
+use super::interface;
 use super::names::Names;
 use super::recording::Recording;
 use super::story::Story;
@@ -62,10 +63,16 @@ pub fn find(names: &Names, annotation: &Annotation, trees: &[TreeResult], stop: 
     }
     let schema = &annotation.schema;
     let cases = runs.into_par_iter().map(|(run, pair, waiver, trees)| {
+        let cache = run.breach.as_ref().map(|breach| Names::new(&breach.design));
+        let names = cache.as_ref().unwrap_or(names);
         let recording = Recording::new(&names.design.graph, run);
-        let story = Story::tell(run, pair, &recording, schema.line_bytes);
-        let blame = blame(names, &recording, run, pair, &story, schema.reset.cycles as usize, stop);
-        let (steps, queue) = (run.goal.steps.len(), run.cast.members[run.pair.1].side.key().to_string());
+        let (story, quiet) = match &run.breach {
+            Some(breach) => (interface::tell(breach, &recording, schema.line_bytes), breach.reset_cycles),
+            None => (Story::tell(run, pair, &recording, schema.line_bytes), schema.reset.cycles as usize),
+        };
+        let blame = blame(names, &recording, run, pair, &story, quiet, stop);
+        let queue = run.cast.members.get(run.pair.1).map_or("coherence", |own| own.side.key()).to_string();
+        let steps = run.goal.steps.len();
         Case { run: run.clone(), story, blame, trees, steps, queue, waiver: waiver.cloned() }
     });
     group(cases.collect(), annotation, trees)
@@ -164,7 +171,9 @@ impl Finding {
             .iter()
             .filter_map(|(what, path)| Some(format!("{what}: {}", path.as_ref()?.display())))
             .collect();
-        if self.waiver().is_none() {
+        if self.waiver().is_none() && self.story().instructions.is_empty() {
+            help.push("if the bus and the queue cannot produce this run, add their promise under `coherence.assume`".into());
+        } else if self.waiver().is_none() {
             help.push(
                 "if the queue's neighbours cannot produce this run, add their promise under `assume`".into(),
             );

@@ -9,6 +9,7 @@ mod github;
 pub mod graph;
 mod html;
 mod human;
+mod interface;
 mod json;
 mod junit;
 mod names;
@@ -146,11 +147,10 @@ impl<'a> Report<'a> {
 
     /// A case's waveform and testbench. `parameters` are the top module's overrides, as `NAME=VALUE`.
     pub fn evidence(&self, case: &Case, parameters: &[String]) -> (String, String) {
-        let recording = Recording::new(&self.names.design.graph, &case.run);
-        (
-            vcd::write(&self.names, &recording, case),
-            testbench::write(&self.names, &recording, case, parameters),
-        )
+        let cache = case.run.breach.as_ref().map(|breach| Names::new(&breach.design));
+        let (names, parameters) = cache.as_ref().map_or((&self.names, parameters), |names| (names, &[]));
+        let recording = Recording::new(&names.design.graph, &case.run);
+        (vcd::write(names, &recording, case), testbench::write(names, &recording, case, parameters))
     }
 
     /// The position of the finding that lists a tree.

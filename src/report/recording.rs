@@ -6,7 +6,6 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::names::Names;
 use crate::check::Counterexample;
 use crate::graph::{Graph, NodeId, Op, Value};
-use crate::monitor::Cast;
 
 const OUTSIDE: u32 = u32::MAX;
 
@@ -21,7 +20,11 @@ pub struct Recording<'a> {
 }
 
 /// The nodes that a story is told from.
-pub fn roles(cast: &Cast) -> Vec<NodeId> {
+pub fn roles(run: &Counterexample) -> Vec<NodeId> {
+    if let Some(breach) = &run.breach {
+        return breach.roles();
+    }
+    let cast = &run.cast;
     let mut nodes = vec![cast.address, cast.forgets];
     nodes.extend(cast.ld_xcpt_valid);
     nodes.extend(cast.events.iter().flat_map(|(_, port)| port.addr.into_iter().chain([port.when])));
@@ -38,7 +41,7 @@ pub fn roles(cast: &Cast) -> Vec<NodeId> {
 
 impl<'a> Recording<'a> {
     pub fn new(graph: &'a Graph, run: &Counterexample) -> Self {
-        let roots = [&roles(&run.cast)[..], &run.premises, &[run.reached]].concat();
+        let roots = [&roles(run)[..], &run.premises, &[run.reached]].concat();
         let cone = graph.cone(roots.iter().copied());
         let mut positions = vec![OUTSIDE; graph.len()];
         for (position, node) in cone.iter().enumerate() {

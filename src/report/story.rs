@@ -24,6 +24,8 @@ pub enum Plot {
     StaleForward,
     /// The older load takes its value from the younger store.
     BackwardForward,
+    /// The cache controller is at fault, and no instruction is followed.
+    Interface,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -113,7 +115,8 @@ impl Story {
             let cycle = if repeats { String::new() } else { format!("cycle {}", happening.cycle) };
             format!("{cycle:<9} {}", self.sentence(happening))
         });
-        self.instructions.iter().map(Actor::introduction).chain([String::new()]).chain(events).collect()
+        let gap = self.instructions.first().map(|_| String::new());
+        self.instructions.iter().map(Actor::introduction).chain(gap).chain(events).collect()
     }
 }
 
@@ -319,6 +322,7 @@ impl Teller<'_> {
             Plot::Unread(position) => {
                 format!("the {} commits without having read the cache or a store", self.name(position))
             }
+            Plot::Interface => String::new(),
             Plot::Replaced => "a load's entry is given to another load before it commits".to_string(),
             Plot::Lost => format!("a committed {older} leaves the queue without being written"),
             Plot::Repeated => format!("one {} is written twice", noun(self.pair.older.kind)),

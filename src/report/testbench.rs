@@ -52,7 +52,7 @@ pub fn write(names: &Names, recording: &Recording, case: &Case, parameters: &[St
     // A simulator may not keep a generator's temporaries.
     let suspects = suspects.filter(|&signal| names.chosen(signal).is_some());
     let mut checked =
-        names.sorted(recording.signals_behind(names, &roles(&case.run.cast)).into_iter().chain(suspects));
+        names.sorted(recording.signals_behind(names, &roles(&case.run)).into_iter().chain(suspects));
     checked.retain(|&(_, node)| graph.op(graph.behind_wires(node)) != Op::Input);
 
     bench.header(case);

@@ -69,6 +69,12 @@ fn variables(names: &Names, recording: &Recording, case: &Case) -> Vec<Variable>
         add(&["qed", "events"], &name, Some(port.when));
         port.addr.into_iter().for_each(|addr| add(&["qed", "events"], &format!("{name}_addr"), Some(addr)));
     }
+    let ports = case.run.breach.iter().flat_map(|breach| breach.ports.chunk_by(|a, b| a.role == b.role));
+    for (number, port) in ports.flat_map(|ports| ports.iter().enumerate()) {
+        let name = format!("{}_{number}", port.role.key());
+        add(&["qed", "events"], &name, Some(port.event.when));
+        add(&["qed", "events"], &format!("{name}_addr"), Some(port.event.addr));
+    }
     cast.ld_xcpt_valid.into_iter().for_each(|node| add(&["qed", "events"], "ld_xcpt_valid", Some(node)));
     for (name, node) in names.sorted(case.blame.suspects.iter().filter_map(|suspect| suspect.signal)) {
         add(&["qed", "suspects"], &name.replace('.', "_"), Some(node));

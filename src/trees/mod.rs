@@ -16,7 +16,7 @@ mod words;
 use crate::diagnostic::{Code, Diagnostic, Result};
 use crate::model::{Model, OrderedPair};
 use explore::Node;
-use goal::{Kind, Pair, Question};
+use goal::{Goal, Instruction, Kind, Pair, Question};
 use trace::Trace;
 use words::Words;
 
@@ -40,6 +40,34 @@ pub struct Tree {
 }
 
 impl Tree {
+    /// A check of the coherence interface, whose second question decides it. It reorders no pair, and
+    /// has two loads in program order for one.
+    pub fn of_interface(id: &str, summary: &str, questions: Option<[String; 2]>) -> Tree {
+        let load = Instruction::plain(Kind::Ld);
+        let pair = Pair { older: load, younger: load, same_address: false, fence: Vec::new() };
+        let ask =
+            |text, complete, then| vec![Question { text, goal: Goal { steps: Vec::new(), complete }, then }];
+        let reason = String::new();
+        Tree {
+            id: id.to_string(),
+            summary: summary.to_string(),
+            questions: questions
+                .map_or(Vec::new(), |[first, second]| ask(first, false, ask(second, true, Vec::new()))),
+            trivial: None,
+            delegated: None,
+            ordered: OrderedPair {
+                pair: pair.clone(),
+                relation: None,
+                reason,
+                rules: Vec::new(),
+                bypass: false,
+            },
+            root: explore::in_order(&pair),
+            ruled_out: Vec::new(),
+            pair,
+        }
+    }
+
     /// The leaves of `root`, then those of `ruled_out` that are new.
     pub fn all_leaves(&self) -> Vec<&Trace> {
         let mut leaves = self.root.leaves();

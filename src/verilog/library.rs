@@ -206,8 +206,17 @@ impl Library {
 
     /// Flattens `top` and everything under it.
     pub fn elaborate(&self, top: &str) -> Result<Design> {
+        self.flatten(top, true)
+    }
+
+    /// For a module other than the one that `-G` is meant for.
+    pub fn elaborate_with_defaults(&self, top: &str) -> Result<Design> {
+        self.flatten(top, false)
+    }
+
+    fn flatten(&self, top: &str, overridden: bool) -> Result<Design> {
         let mut parameters = Vec::new();
-        for (name, file) in &self.parameters {
+        for (name, file) in self.parameters.iter().filter(|_| overridden) {
             let end = Position { piece: usize::MAX, offset: 0 };
             let value =
                 self.reader(&Extent { file: *file, range: Position::default()..end })?.lone_expression()?;

@@ -12,9 +12,9 @@ use crate::cli::{Status, check, evidence};
 use crate::diagnostic::{Code, Diagnostic, Result};
 use crate::graph::Design;
 use crate::model::Model;
-use crate::output;
 use crate::report::{self, Format, Report, Style};
-use crate::trees::{self, Tree};
+use crate::trees::Tree;
+use crate::{coherence, output};
 
 #[derive(Args)]
 pub struct MergeArgs {
@@ -44,7 +44,7 @@ fn merge(args: &MergeArgs) -> Result<Status> {
     let model = Model::parse(run.model.source())?;
     let waivers = run.waivers.as_ref().map(|file| Waivers::parse(file.source())).transpose()?;
     let design = Design { top: run.module.clone(), ..Design::default() };
-    let mut trees = trees::generate(&model);
+    let mut trees = coherence::with_trees(&model, &annotation);
     let ids: Vec<String> = trees.iter().map(|tree| tree.id.clone()).collect();
     trees.retain(|tree| run.selection.contains(&tree.id));
 
@@ -115,10 +115,14 @@ fn join(records: Vec<Record>, trees: &[Tree], annotation: &Annotation) -> Result
     Ok(checked)
 }
 
-/// The annotation's in its order, then the method's own.
+/// The annotation's in its order, then the method's own, then the cache's.
 fn order_assumptions(assumptions: &mut Vec<Named>, annotation: &Annotation) {
     let mut order: Vec<String> = annotation.schema.assume.iter().map(|own| own.name.clone()).collect();
-    order.extend(assumptions.iter().map(|own| own.name.clone()));
+    let of_cache = |name: &String| {
+        annotation.schema.coherence.iter().flat_map(|own| &own.assume).any(|own| own.name == *name)
+    };
+    order.extend(assumptions.iter().map(|own| own.name.clone()).filter(|name| !of_cache(name)));
+    order.extend(annotation.schema.coherence.iter().flat_map(|own| &own.assume).map(|own| own.name.clone()));
     assumptions.sort_by_cached_key(|own| order.iter().position(|name| *name == own.name));
     assumptions.dedup_by(|a, b| a.name == b.name);
 }

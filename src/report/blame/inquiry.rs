@@ -3,8 +3,9 @@
 use std::ops::RangeInclusive;
 
 use super::flip::changes_aim;
-use crate::annot::Side;
+use crate::annot::{Role, Side};
 use crate::check::Counterexample;
+use crate::coherence::Breach;
 use crate::graph::{Direction, NodeId, Op, ones};
 use crate::report::names::Names;
 use crate::report::recording::Recording;
@@ -61,6 +62,7 @@ pub fn choose(
     let members = &run.cast.members;
     let reserve = |inquiry: Inquiry| Inquiry { in_reserve: true, ..inquiry };
     let inquiries = match story.plot {
+        Plot::Interface => run.breach.iter().flat_map(|breach| scene.interface(breach)).collect(),
         Plot::Unread(position) => {
             let symptom = format!("the {} is allowed to commit", scene.name(position));
             let commits = members[position].commits;
@@ -227,6 +229,68 @@ impl Scene<'_> {
                 format!("the {name} is never squashed"),
             ),
         })
+    }
+
+    /// Why the cache did what it must not, or did not tell the queue.
+    fn interface(&self, breach: &Breach) -> Vec<Option<Inquiry>> {
+        let (recording, end) = (self.recording, self.end);
+        let line = recording.value(breach.lines[0], 0);
+        let ports = |role| breach.ports.iter().filter(move |port| port.role == role);
+        let latest = |role| {
+            let firings = ports(role).flat_map(|port| {
+                let cycles = recording.when(port.event.when, 0).into_iter();
+                cycles
+                    .filter(|&cycle| recording.value(port.line, cycle) == line)
+                    .map(|cycle| (cycle, port.event.when))
+            });
+            firings.max()
+        };
+        let why = |role, symptom: &str| {
+            latest(role).map(|(cycle, when)| Inquiry::why(when, cycle, format!("{symptom} in cycle {cycle}")))
+        };
+        let grant = || {
+            let grants =
+                ports(Role::Granted).filter_map(|port| Some((self.last(port.event.when)?, port.event.when)));
+            grants
+                .max()
+                .map(|(cycle, when)| Inquiry::why(when, cycle, format!("a grant is taken in cycle {cycle}")))
+        };
+        match (breach.culprit, breach.drained) {
+            (_, Some(drained)) => vec![
+                Some(Inquiry::why(drained, end, "the cache counts as drained".to_string())),
+                why(Role::Writes, "the store is performed"),
+            ],
+            (Role::Told, _) => {
+                let ordered = latest(Role::Invalidated).map(|(cycle, _)| cycle).filter(|&cycle| cycle < end);
+                let since = ordered.unwrap_or(end.saturating_sub(SKEW));
+                let untold = ports(Role::Told).map(|port| match recording.is_set(port.event.when, end) {
+                    true => {
+                        Inquiry::why(port.event.addr, end, "the queue is told of another line".to_string())
+                    }
+                    false => Inquiry {
+                        earliest: since,
+                        ..Inquiry::why_not(port.event.when, since..=end, "the queue is not told".to_string())
+                    },
+                });
+                let loss = match breach.lines.len() {
+                    1 => [Role::Installed, Role::Released, Role::Invalidated]
+                        .into_iter()
+                        .flat_map(ports)
+                        .find(|port| recording.is_set(port.event.when, end))
+                        .map(|port| {
+                            Inquiry::why(port.event.when, end, format!("the line is given up in cycle {end}"))
+                        }),
+                    _ => grant(),
+                };
+                untold.map(Some).chain([loss]).collect()
+            }
+            (Role::Reads, _) => vec![why(Role::Reads, "the old line is read"), grant()],
+            _ => vec![
+                why(Role::Supplied, "the line is supplied")
+                    .or_else(|| why(Role::Released, "the line is handed back")),
+                why(Role::Writes, "the store is performed"),
+            ],
+        }
     }
 
     /// Which outputs let the neighbours dispatch and commit these instructions when they did.

@@ -1,0 +1,147 @@
+//! Decides the checks of one cache. Random runs, bounded search and the prover take turns.
+
+use std::time::Duration;
+
+use super::checks::Check;
+use super::monitor::{Bound, Goals};
+use crate::annot::Traffic;
+use crate::graph::NodeId;
+use crate::monitor::Stimulus;
+use crate::prove::{Bounded, Trace};
+use crate::stop::{Stop, Stopped};
+use crate::trial::{Climbed, Ladder, Simulation, Trial};
+
+const FIRST_TURN: Duration = Duration::from_millis(250);
+/// A proof that is cut short starts afresh, so it gets longer than the search.
+const PROOF_TURNS: u32 = 16;
+/// Cycles past reset that are searched before anything else is tried, since search gives the shortest runs.
+const SHALLOW: usize = 24;
+/// Episodes of simulation in each round.
+const EPISODES: usize = 4;
+
+pub enum Standing {
+    Open,
+    /// By a replayed run.
+    Reached(Stimulus),
+    /// By a rechecked invariant, from the assumptions at these positions.
+    Excluded {
+        lemmas: usize,
+        used: Vec<usize>,
+    },
+    /// A run that the circuit allows is not one of the graph's.
+    Unreplayed,
+}
+
+pub struct Question {
+    pub standing: Standing,
+    goal: NodeId,
+    ladder: Option<Ladder>,
+    /// A person will read its run.
+    is_breach: bool,
+}
+
+struct Decision<'a> {
+    trial: &'a Trial<'a>,
+    /// Each check's cover, and then its breach.
+    questions: Vec<[Question; 2]>,
+    bounded: Bounded<'a>,
+    /// The cycle that the search has come to.
+    depth: usize,
+    stop: &'a Stop,
+}
+
+/// The standing of each check's cover and breach.
+pub fn decide(
+    trial: &Trial,
+    bound: &Bound,
+    goals: &[(Check, Goals)],
+    traffic: &Traffic,
+    stop: &Stop,
+) -> Vec<[Question; 2]> {
+    let question = |goal, is_breach| {
+        let ladder = Some(Ladder::new(trial, goal, vec![bound.reset], bound.assumptions.clone()));
+        Question { standing: Standing::Open, goal, ladder, is_breach }
+    };
+    let questions = goals.iter().map(|(_, own)| [question(own.cover, false), question(own.breach, true)]);
+    let mut this = Decision {
+        trial,
+        questions: questions.collect(),
+        bounded: Bounded::new(&trial.problem),
+        depth: 0,
+        stop,
+    };
+    let events = bound.ports.iter().map(|port| (port.event.when, port.line)).collect();
+    let mut simulation = Simulation::new(trial, traffic).tracking(bound.lines.to_vec(), events);
+    let (mut turn, mut limit) = (FIRST_TURN, bound.reset_cycles + SHALLOW);
+    while !stop.due() && this.open().next().is_some() {
+        this.search(limit, &stop.within(turn)).ok();
+        for _ in 0..EPISODES {
+            let goals: Vec<_> = this.open().map(|own| trial.lit(own.goal)).collect();
+            if !goals.is_empty() && !simulation.is_over() {
+                let found = this.open().zip(simulation.episode(&goals, stop)).collect::<Vec<_>>();
+                found.into_iter().for_each(|(own, trace)| {
+                    trace.into_iter().for_each(|trace| own.reach(trial, trace, stop))
+                });
+            }
+        }
+        // A cover is nearly always reachable, so the searches have it to themselves at first.
+        let provable = this.open().filter(|own| own.is_breach || turn > 2 * FIRST_TURN);
+        provable.for_each(|own| own.prove(trial, &stop.within(turn.saturating_mul(PROOF_TURNS)), stop));
+        if simulation.is_over() && this.bounded.is_full() && this.open().all(|own| own.ladder.is_none()) {
+            break;
+        }
+        (turn, limit) = (turn.saturating_mul(2), limit.saturating_mul(2));
+    }
+    this.questions
+}
+
+fn open(questions: &mut [[Question; 2]]) -> impl Iterator<Item = &mut Question> {
+    // A violation stands whatever its cover does, and an empty proof is no use.
+    let matters = |[cover, breach]: &&mut [Question; 2]| {
+        !matches!(cover.standing, Standing::Excluded { .. })
+            && !matches!(breach.standing, Standing::Reached(_))
+    };
+    questions.iter_mut().filter(matters).flatten().filter(|own| matches!(own.standing, Standing::Open))
+}
+
+impl Decision<'_> {
+    fn open(&mut self) -> impl Iterator<Item = &mut Question> {
+        open(&mut self.questions)
+    }
+
+    fn search(&mut self, limit: usize, turn: &Stop) -> Result<(), Stopped> {
+        while self.depth < limit && !self.bounded.is_full() {
+            for own in open(&mut self.questions) {
+                if let Some(trace) = self.bounded.reach(self.trial.lit(own.goal), self.depth, turn)? {
+                    own.reach(self.trial, trace, self.stop);
+                }
+            }
+            self.depth += 1;
+        }
+        Ok(())
+    }
+}
+
+impl Question {
+    fn reach(&mut self, trial: &Trial, trace: Trace, stop: &Stop) {
+        let trace = if self.is_breach { trial.shorten(trial.lit(self.goal), trace, stop) } else { trace };
+        let stimulus = trial.stimulus(&trace);
+        log::info!("{:?} is reached in {} cycles", self.goal, stimulus.cycles.len());
+        let replays = trial.replay(&stimulus, self.goal, &[], |_, _| {});
+        self.standing = if replays { Standing::Reached(stimulus) } else { Standing::Unreplayed };
+    }
+
+    fn prove(&mut self, trial: &Trial, turn: &Stop, stop: &Stop) {
+        let Some(Ok(climbed)) = self.ladder.as_mut().map(|ladder| ladder.climb(trial, turn)) else { return };
+        self.ladder = None;
+        match climbed {
+            Climbed::Excluded { lemmas, mut used } => {
+                log::info!("{:?} is excluded by {lemmas} lemmas", self.goal);
+                used.sort();
+                self.standing = Standing::Excluded { lemmas, used };
+            }
+            Climbed::Reached(trace) => self.reach(trial, trace, stop),
+            Climbed::Exhausted => {}
+        }
+    }
+}
