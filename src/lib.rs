@@ -10,6 +10,7 @@ mod cli;
 mod coherence;
 mod diagnostic;
 mod graph;
+mod init;
 mod limits;
 mod memory;
 mod model;

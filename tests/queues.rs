@@ -7,7 +7,6 @@ use std::path::Path;
 use std::process::{Command, Output};
 
 use serde_json::Value;
-use tempfile::TempDir;
 
 const QUEUE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/fixtures/queue");
 
@@ -117,24 +116,18 @@ fn simulate(testbench: &Path, defines: &[&str]) -> Output {
     Command::new("vvp").arg(program).output().unwrap()
 }
 
-/// Returns the folder of evidence.
-fn catches(model: &str, fault: &str, tree: &str) -> TempDir {
+fn catches(model: &str, fault: &str, tree: &str) {
     let (out, fault) = (tempfile::tempdir().unwrap(), format!("-DFAULT={fault}"));
     let report = check(model, model, &[&fault, "--only", tree, "--out", out.path().to_str().unwrap()]);
     assert_eq!((report.status, report.trees("violated")), (1, vec![tree]));
 
-    let simulated = simulate(&out.path().join(format!("{tree}.tb.sv")), &[&built_for(model), &fault]);
-    let printed = String::from_utf8_lossy(&simulated.stdout);
-    assert!(simulated.status.success() && printed.contains("\nREPRODUCED"), "{printed}");
-    out
-}
-
-#[test]
-fn a_testbench_fails_once_the_fault_is_gone() {
-    let out = catches("rvwmo", "IGNORE_INVALIDATION", "ld-ld.same.inv-miss");
-    let simulated = simulate(&out.path().join("ld-ld.same.inv-miss.tb.sv"), &[]);
-    let printed = String::from_utf8_lossy(&simulated.stdout);
-    assert!(!simulated.status.success() && printed.contains("NOT REPRODUCED"), "{printed}");
+    let testbench = out.path().join(format!("{tree}.tb.sv"));
+    let faulty = simulate(&testbench, &[&built_for(model), &fault]);
+    let printed = String::from_utf8_lossy(&faulty.stdout);
+    assert!(faulty.status.success() && printed.contains("\nREPRODUCED"), "{printed}");
+    let fixed = simulate(&testbench, &[&built_for(model)]);
+    let printed = String::from_utf8_lossy(&fixed.stdout);
+    assert!(!fixed.status.success() && printed.contains("NOT REPRODUCED"), "{printed}");
 }
 
 macro_rules! faults {

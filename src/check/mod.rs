@@ -2,12 +2,14 @@
 
 mod board;
 mod conclude;
+mod obligations;
 mod outcome;
 mod plan;
 mod schedule;
 mod task;
 mod verdict;
 
+pub use obligations::{Obligation, Obligations};
 pub use outcome::{Answer, Answered, Checked, Counterexample, Named, Proof, TreeResult, Verdict};
 pub use plan::Plan;
 pub use schedule::Options;

@@ -2,10 +2,12 @@
 
 mod assumptions;
 mod check;
+mod checker;
 mod config;
 mod evidence;
 mod explain;
 mod graph;
+mod init;
 mod progress;
 mod roles;
 mod rtl;
@@ -44,8 +46,12 @@ enum Command {
     Trees(trees::TreesArgs),
     /// Print a module's dataflow graph
     Graph(graph::GraphArgs),
+    /// Print a draft annotation, with the queues and roles that the design seems to have
+    Init(init::InitArgs),
     /// Show what an annotation resolves to and which trees it cannot answer, without proving
     Roles(roles::RolesArgs),
+    /// Print the goals and assumptions as a SystemVerilog checker, for another prover or a simulator
+    Checker(checker::CheckerArgs),
     /// Print the JSON Schema of annotations, for editors
     Schema,
     /// Explain a diagnostic's code or a tree's id
@@ -99,7 +105,9 @@ fn dispatch(cli: &Cli) -> Result<Status> {
             trees::run(args, &mut text)?;
             crate::output::print(&text).map(|()| Status::Passed)
         }
+        Some(Command::Init(args)) => init::run(args).map(|()| Status::Passed),
         Some(Command::Roles(args)) => roles::run(args).map(|()| Status::Passed),
+        Some(Command::Checker(args)) => checker::run(args).map(|()| Status::Passed),
         Some(Command::Schema) => roles::print_schema().map(|()| Status::Passed),
         Some(Command::Graph(args)) => graph::run(args).map(|()| Status::Passed),
         Some(Command::Explain(args)) => explain::run(args).map(|()| Status::Passed),

@@ -55,6 +55,8 @@ codes! {
         "The assumptions contradict each other, or a role can never fire, so a proof would say nothing. Correct the named assumption or role.";
     UnusedWaiver = "Q205", "unused waiver",
         "A waiver matches no violation of this run. Remove it, so that it cannot hide a later one.";
+    NoQueue = "Q206", "no load queue found",
+        "`qed-lint init` looks for registers that hold an address for each entry, each with a comparator of its own. A queue in a missing module, or one that is searched through a RAM, has to be annotated by hand.";
 
     Violation = "Q301", "memory-model violation",
         "A run from reset, replayed on the design, orders two instructions as the model forbids. If the queue's neighbours cannot produce its inputs, add their promise as an assumption; otherwise it is a bug.";

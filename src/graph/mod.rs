@@ -3,11 +3,13 @@
 mod build;
 mod design;
 mod evaluate;
+mod names;
 mod node;
 mod simulate;
 mod untangle;
 
 pub use design::{Design, Direction, Instance, Port, Shape, Signal};
 pub use evaluate::{Value, apply, ones};
+pub use names::{Names, is_temporary};
 pub use node::{Graph, NodeId, Op};
 pub use simulate::Simulator;

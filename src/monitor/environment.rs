@@ -80,6 +80,9 @@ pub struct Environment {
     /// The design's own nodes come before this one.
     design_nodes: usize,
     pub reset_cycles: usize,
+    pub in_reset: NodeId,
+    /// Set from the first cycle after reset.
+    pub running: NodeId,
 }
 
 /// Every way to take one item from each list.
@@ -122,6 +125,8 @@ impl Environment {
             everywhere: FxHashMap::default(),
             design_nodes,
             reset_cycles: binder.reset_counter.len(),
+            in_reset,
+            running,
         })
     }
 

@@ -9,13 +9,13 @@ use rayon::prelude::*;
 use super::blame::{Blame, blame};
 use super::excerpt::Excerpt;
 use super::interface;
-use super::names::Names;
 use super::recording::Recording;
 use super::story::Story;
 use crate::annot::Annotation;
 use crate::annot::schema::Known;
 use crate::check::{Counterexample, TreeResult, Verdict};
 use crate::diagnostic::{Code, Diagnostic, Label};
+use crate::graph::Names;
 use crate::stop::Stop;
 use crate::trees::goal::Pair;
 

@@ -1,6 +1,7 @@
 //! Shows what a check found: to a person, to a CI system, and as waveforms.
 
 mod blame;
+pub mod checker;
 mod draw;
 mod excerpt;
 pub mod explain;
@@ -12,11 +13,11 @@ mod human;
 mod interface;
 mod json;
 mod junit;
-mod names;
 mod recording;
 mod sarif;
 mod stored;
 mod story;
+mod systemverilog;
 mod testbench;
 mod vcd;
 
@@ -27,12 +28,11 @@ use miette::Severity;
 use crate::annot::Annotation;
 use crate::check::{Checked, Verdict};
 use crate::diagnostic::{Code, Diagnostic};
-use crate::graph::Design;
+use crate::graph::{Design, Names};
 use crate::stop::Stop;
 pub use draw::Style;
 use finding::{Case, Finding};
 pub use github::error as github_error;
-use names::Names;
 use recording::Recording;
 pub use stored::StoredCase;
 

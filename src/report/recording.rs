@@ -3,9 +3,8 @@
 use num_traits::{ToPrimitive, Zero};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::names::Names;
 use crate::check::Counterexample;
-use crate::graph::{Graph, NodeId, Op, Value};
+use crate::graph::{Graph, Names, NodeId, Op, Value};
 
 const OUTSIDE: u32 = u32::MAX;
 

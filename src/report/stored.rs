@@ -9,11 +9,10 @@ use serde::{Deserialize, Serialize};
 use super::Report;
 use super::blame::Blame;
 use super::finding::{self, Case};
-use super::names::Names;
 use super::story::Story;
 use crate::annot::Annotation;
 use crate::check::{Checked, Verdict};
-use crate::graph::Design;
+use crate::graph::{Design, Names};
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct StoredCase {

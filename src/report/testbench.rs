@@ -3,38 +3,14 @@
 
 use std::fmt::Write;
 
-use super::excerpt::printable;
+use super::blame::Flip;
 use super::finding::Case;
-use super::names::Names;
 use super::recording::{Recording, roles};
-use crate::graph::{Direction, NodeId, Op};
+use super::systemverilog::{identifier, overrides, path, quoted};
+use crate::graph::{Direction, Names, NodeId, Op, Value};
 
-fn is_identifier(name: &str) -> bool {
-    name.starts_with(|c: char| c.is_ascii_alphabetic() || c == '_')
-        && name.chars().all(|c| c.is_ascii_alphanumeric() || matches!(c, '_' | '$'))
-}
-
-fn identifier(name: &str) -> String {
-    if is_identifier(name) {
-        name.to_string()
-    } else {
-        format!("\\{} ", name.trim_start_matches('\\').trim())
-    }
-}
-
-/// A reference to a signal such as `tlb.ways[2].hit`.
 fn reference(name: &str) -> String {
-    let parts = name.split('.').map(|part| {
-        let (base, indices) = part.split_at(part.find('[').unwrap_or(part.len()));
-        let plain = indices.chars().all(|c| c.is_ascii_digit() || matches!(c, '[' | ']' | '-'));
-        if plain { identifier(base) + indices } else { identifier(part) }
-    });
-    parts.fold("dut".to_string(), |path, part| path + "." + &part)
-}
-
-/// Text for a format string.
-fn quoted(text: &str) -> String {
-    printable(text).replace('\\', "\\\\").replace('"', "\\\"").replace('%', "%%").replace('`', "'")
+    format!("dut.{}", path(name))
 }
 
 struct Bench<'a> {
@@ -65,16 +41,31 @@ pub fn write(names: &Names, recording: &Recording, case: &Case, parameters: &[St
         // The braces let a number be assigned to an enum.
         bench.line(&format!("    {{{}}} = {};", reference(name), bench.literal(node, 0)));
     }
+    let mut count = 0;
     for cycle in 0..recording.cycles() {
+        let checked = names
+            .sorted(checked.iter().map(|&(_, node)| node).chain(permissions(names, recording, case, cycle)));
         bench.cycle(case, cycle, &driven, &checked);
+        count += checked.len();
     }
-    let count = checked.len() * recording.cycles();
     bench.line(&format!(
         "\n    if (mismatches != 0) begin\n      $display(\"NOT REPRODUCED: %0d of {count} values differ\", mismatches);\n      \
          $fatal(1);\n    end\n    $display(\"REPRODUCED: {} ({count} values agree)\");\n    $finish;\n  end\nendmodule",
         quoted(&case.story.headline)
     ));
     bench.text
+}
+
+/// The outputs without which the neighbours could not act as they do in `cycle`. A fix may change
+/// nothing else, since the testbench drives the inputs regardless.
+fn permissions(names: &Names, recording: &Recording, case: &Case, cycle: usize) -> Vec<NodeId> {
+    let outputs = names.design.ports.iter().filter(|port| port.direction == Direction::Output);
+    let outputs = outputs.map(|port| port.node).filter(|&node| recording.position(node).is_some());
+    let matters = |&node: &NodeId| {
+        let flip = Flip { node, cycle, value: &(recording.value(node, cycle) ^ Value::from(1u8)) };
+        flip.changes(recording, &case.run.premises, &(cycle..=recording.cycles() - 1), &mut 0)
+    };
+    outputs.filter(matters).collect()
 }
 
 impl Bench<'_> {
@@ -122,13 +113,7 @@ impl Bench<'_> {
                 driven.push((variable, port.node));
             }
         }
-        let overrides: Vec<String> = parameters
-            .iter()
-            .filter_map(|own| own.split_once('='))
-            .map(|(name, value)| format!(".{}({})", identifier(name), printable(value)))
-            .collect();
-        let overrides =
-            if overrides.is_empty() { String::new() } else { format!(" #({})", overrides.join(", ")) };
+        let overrides = overrides(parameters);
         self.line(&format!(
             "\n  {}{overrides} dut (\n{}\n  );",
             identifier(&design.top),

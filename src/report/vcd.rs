@@ -3,10 +3,9 @@
 use std::fmt::Write;
 
 use super::finding::Case;
-use super::names::Names;
 use super::recording::Recording;
 use crate::annot::Side;
-use crate::graph::NodeId;
+use crate::graph::{Names, NodeId};
 
 /// Time units in a cycle.
 const PERIOD: usize = 10;

@@ -204,6 +204,15 @@ impl Library {
         sorted(definitions.into_par_iter().filter(instantiates).map(|found| found.name.as_str()).collect())
     }
 
+    /// The other modules that the text of `module` names, sorted, and its length in tokens.
+    pub fn outline(&self, module: &str) -> (Vec<&str>, usize) {
+        let tokens =
+            self.by_name.get(module).and_then(|copies| self.tokens(&self.definitions[copies[0]].extent).ok());
+        let names = tokens.iter().flatten().filter(|token| token.kind == Kind::Name && token.text != module);
+        let named = names.filter_map(|token| Some(self.by_name.get_key_value(token.text)?.0.as_str()));
+        (sorted(named.collect()), tokens.as_ref().map_or(0, Vec::len))
+    }
+
     /// Flattens `top` and everything under it.
     pub fn elaborate(&self, top: &str) -> Result<Design> {
         self.flatten(top, true)

@@ -25,22 +25,27 @@ fn the_testbench_reproduces_a_fault_until_it_is_fixed() {
 }
 
 #[test]
-fn verilator_runs_the_testbench() {
+fn verilator_runs_the_testbench_and_a_bound_checker() {
     let scratch = Scratch::new();
-    scratch.check(VIOLATED, &[FAULT, "--out", "out"]).exits(1);
+    let json = scratch.check(VIOLATED, &[FAULT, "--out", "out", "--format", "json"]).exits(1).json();
+    crate::checker::export(&scratch, VIOLATED, &[]).exits(0);
     let mut build = scratch.command("verilator");
-    build.args([
-        "--binary",
-        "-Wno-fatal",
-        "-Irtl",
-        FAULT,
-        "--top-module",
-        "qed_tb",
-        "-MAKEFLAGS",
-        "OPT_FAST=-O0 OPT_GLOBAL=-O0",
-    ]);
+    build.args(["--binary", "--assert", "-Wno-fatal", "-Irtl", FAULT, "-DQED_SIMULATION", "checker.sv"]);
+    build.args(["--top-module", "qed_tb", "-MAKEFLAGS", "OPT_FAST=-O0 OPT_GLOBAL=-O0"]);
     crate::run(build.args(sources(&scratch))).exits(0);
-    scratch.run(scratch.path("obj_dir/Vqed_tb").to_str().unwrap(), &[]).exits(0).says(&["\nREPRODUCED"]);
+
+    let loads = &json["findings"][0]["instructions"];
+    let simulate = |address: &str| {
+        let mut simulation = scratch.command(scratch.path("obj_dir/Vqed_tb").to_str().unwrap());
+        simulation
+            .args([0, 1].map(|load| format!("+qed_load_{load}={}", loads[load]["entry"].as_str().unwrap())));
+        crate::run(simulation.arg(format!("+qed_address={address}")))
+    };
+    simulate("ff0000").exits(0).says(&["\nREPRODUCED"]);
+    // The loads overlap in some byte of their word.
+    let word = u64::from_str_radix(&loads[0]["address"].as_str().unwrap()[2..], 16).unwrap() & !7;
+    let fails = |byte| simulate(&format!("{:x}", word + byte)).out.contains("tree_ld_ld_same_inv_hit");
+    assert!((0..8).any(fails));
 }
 
 #[test]

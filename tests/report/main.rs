@@ -1,12 +1,14 @@
 //! Reports, evidence and hooks, as a user meets them in a scratch RTL repository.
 //!
-//! These need iverilog, verilator, xmllint, chromium, git and pre-commit on `PATH`.
+//! These need iverilog, verilator, yosys, berkeley-abc, xmllint, chromium, git and pre-commit on `PATH`.
 
 mod annotations;
 mod blame;
+mod checker;
 mod evidence;
 mod formats;
 mod hooks;
+mod init;
 
 use std::path::{Path, PathBuf};
 use std::process::Command;

@@ -1,11 +1,11 @@
 //! Changes one value of a recorded run, and simulates only what that disturbs.
 
 use std::collections::BTreeSet;
+use std::ops::RangeInclusive;
 
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::inquiry::Inquiry;
 use crate::graph::{NodeId, Op, Value, apply};
 use crate::report::recording::Recording;
 
@@ -25,43 +25,52 @@ pub fn evaluate<'v>(
     apply(graph.op(node), graph.width(node), &operands)
 }
 
-/// Whether the inquiry's aim would change, were `node` to have `value` in `first`. Adds the number
-/// of nodes evaluated to `work`.
-pub fn changes_aim(
-    recording: &Recording,
-    inquiry: &Inquiry,
-    (node, first, value): (NodeId, usize, &Value),
-    work: &mut usize,
-) -> bool {
-    let graph = recording.graph;
-    let mut carried = vec![(node, value.clone())];
-    for cycle in first..=*inquiry.cycles.end() {
-        let mut changed: FxHashMap<NodeId, Value> = FxHashMap::default();
-        let (mut given, mut due) = (std::mem::take(&mut carried), BTreeSet::new());
-        loop {
-            let (node, value) = match given.pop() {
-                Some(given) => given,
-                None => {
-                    let Some(position) = due.pop_first() else { break };
-                    let node = recording.cone[position as usize];
-                    *work += 1;
-                    (node, evaluate(recording, node, cycle, |operand| changed.get(&operand)))
+/// One value, in one cycle.
+pub struct Flip<'a> {
+    pub node: NodeId,
+    pub cycle: usize,
+    pub value: &'a Value,
+}
+
+impl Flip<'_> {
+    /// Whether it would change one of `aims` within `cycles`. Adds the number of nodes evaluated to `work`.
+    pub fn changes(
+        &self,
+        recording: &Recording,
+        aims: &[NodeId],
+        cycles: &RangeInclusive<usize>,
+        work: &mut usize,
+    ) -> bool {
+        let graph = recording.graph;
+        let mut carried = vec![(self.node, self.value.clone())];
+        for cycle in self.cycle..=*cycles.end() {
+            let mut changed: FxHashMap<NodeId, Value> = FxHashMap::default();
+            let (mut given, mut due) = (std::mem::take(&mut carried), BTreeSet::new());
+            loop {
+                let (node, value) = match given.pop() {
+                    Some(given) => given,
+                    None => {
+                        let Some(position) = due.pop_first() else { break };
+                        let node = recording.cone[position as usize];
+                        *work += 1;
+                        (node, evaluate(recording, node, cycle, |operand| changed.get(&operand)))
+                    }
+                };
+                if value == recording.value(node, cycle) {
+                    continue;
                 }
-            };
-            if value == recording.value(node, cycle) {
-                continue;
-            }
-            if inquiry.cycles.contains(&cycle) && inquiry.aims.contains(&node) {
-                return true;
-            }
-            for reader in graph.readers(node) {
-                match recording.position(reader) {
-                    Some(_) if graph.op(reader) == Op::Reg => carried.push((reader, value.clone())),
-                    position => due.extend(position),
+                if cycles.contains(&cycle) && aims.contains(&node) {
+                    return true;
                 }
+                for reader in graph.readers(node) {
+                    match recording.position(reader) {
+                        Some(_) if graph.op(reader) == Op::Reg => carried.push((reader, value.clone())),
+                        position => due.extend(position),
+                    }
+                }
+                changed.insert(node, value);
             }
-            changed.insert(node, value);
         }
+        false
     }
-    false
 }

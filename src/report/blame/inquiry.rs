@@ -2,12 +2,11 @@
 
 use std::ops::RangeInclusive;
 
-use super::flip::changes_aim;
+use super::flip::Flip;
 use crate::annot::{Role, Side};
 use crate::check::Counterexample;
 use crate::coherence::Breach;
-use crate::graph::{Direction, NodeId, Op, ones};
-use crate::report::names::Names;
+use crate::graph::{Direction, Names, NodeId, Op, ones};
 use crate::report::recording::Recording;
 use crate::report::story::{Plot, Story};
 use crate::trees::goal::{Kind, Pair, Step, Who};
@@ -135,11 +134,11 @@ impl Scene<'_> {
             return false;
         };
         // The new address may equal the old, so see whether a change to the old one would last.
-        let lasts = Inquiry::why(older.entry.addr, known, String::new());
         early < known
             && !self.recording.signals_behind(self.names, &[older.entry.addr]).into_iter().any(|signal| {
                 let changed = self.recording.value(signal, early) ^ ones(self.recording.graph.width(signal));
-                changes_aim(self.recording, &lasts, (signal, early, &changed), &mut 0)
+                let flip = Flip { node: signal, cycle: early, value: &changed };
+                flip.changes(self.recording, &[older.entry.addr], &(known..=known), &mut 0)
             })
     }
 

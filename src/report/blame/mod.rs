@@ -13,12 +13,13 @@ mod walk;
 
 use serde::{Deserialize, Serialize};
 
-use super::names::Names;
+pub use flip::Flip;
+
 use super::recording::Recording;
 use super::story::Story;
 use crate::check::Counterexample;
 use crate::diagnostic::Label;
-use crate::graph::NodeId;
+use crate::graph::{Names, NodeId};
 use crate::stop::Stop;
 use crate::trees::goal::Pair;
 

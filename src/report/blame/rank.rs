@@ -7,9 +7,8 @@ use rustc_hash::FxHashMap;
 use super::Suspect;
 use super::walk::Fact;
 use crate::diagnostic::Label;
-use crate::graph::{Graph, NodeId, Op, Value};
+use crate::graph::{Graph, Names, NodeId, Op, Value};
 use crate::report::excerpt;
-use crate::report::names::Names;
 use crate::report::recording::Recording;
 use crate::source::Span;
 

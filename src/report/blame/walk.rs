@@ -6,7 +6,7 @@ use std::collections::BinaryHeap;
 use num_traits::{ToPrimitive, Zero};
 use rustc_hash::FxHashMap;
 
-use super::flip::{changes_aim, evaluate};
+use super::flip::{Flip, evaluate};
 use super::inquiry::Inquiry;
 use crate::graph::{NodeId, Op, Value, ones};
 use crate::report::recording::Recording;
@@ -74,8 +74,9 @@ pub fn walk(recording: &Recording, inquiry: &Inquiry, quiet: usize, stop: &Stop)
             continue;
         }
         let (node, cycle, wanted) = (facts[number].node, facts[number].cycle, facts[number].wanted.clone());
-        let decisive =
-            known.unwrap_or_else(|| changes_aim(recording, inquiry, (node, cycle, &wanted), &mut work));
+        let decisive = known.unwrap_or_else(|| {
+            Flip { node, cycle, value: &wanted }.changes(recording, &inquiry.aims, &inquiry.cycles, &mut work)
+        });
         facts[number].decisive = decisive;
         let detour = if decisive { 0 } else { detour.max(1) + u32::from(graph.op(node) == Op::Wire) };
         if detour > DETOUR {

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::graph::{Design, NodeId, Op};
+use super::{Design, NodeId, Op};
 
 pub struct Names<'a> {
     pub design: &'a Design,
