@@ -6,8 +6,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::blame::{Blame, blame};
-use super::excerpt::Excerpt;
+use super::blame::{Blame, Suspect, blame};
 use super::interface;
 use super::recording::Recording;
 use super::story::Story;
@@ -100,11 +99,8 @@ fn same_waiver(a: Option<&Known>, b: Option<&Known>) -> bool {
 }
 
 impl Case {
-    /// The suspect lines, spelled so that the copies of one line for each entry are equal.
     fn shapes(&self) -> Vec<String> {
-        let shape =
-            |excerpt: Excerpt| excerpt.caption(&excerpt.text.replace(|c: char| c.is_ascii_digit(), ""));
-        self.blame.suspects.iter().map(|suspect| shape(Excerpt::of(&suspect.label))).collect()
+        self.blame.suspects.iter().map(Suspect::shape).collect()
     }
 
     fn has_fault_of(&self, other: &Case) -> bool {

@@ -17,32 +17,21 @@ fn blamed(scratch: &Scratch, json: &Value) -> Vec<String> {
 
 #[test]
 fn each_kind_of_fault_has_its_story_and_its_line() {
-    // Where the last part is given, the report stops short of the fault, at that statement.
-    for (fault, only, story, near) in [
-        ("IGNORE_EVICTION", "ld-ld.same.evict-hit", "its line is evicted", None),
-        ("IGNORE_REFILL", "ld-ld.same.inv-miss", "from the refill", None),
-        ("IGNORE_LATE_ADDRESS", "st-ld.same", "older store", None),
-        (
-            "FORWARD_YOUNGER",
-            "ld-st.same.forward",
-            "forwarded from the younger store",
-            Some("assign s1_conflict"),
-        ),
-        (
-            "EARLY_STORE",
-            "ld-st.same",
-            "a younger store is performed ahead of an older load",
-            Some("wire due"),
-        ),
-        ("FREE_BEFORE_ANSWER", "st-st.same.lost", "leaves the queue unwritten", None),
-        ("FLUSH_DROPS_ANSWER", "st-st.same.twice", "to the cache again", None),
-        ("FENCE_SKIPS_DRAIN", "st-st.fence.read-read", "the fence between them", Some("sendable[send_idx]")),
+    for (fault, only, story) in [
+        ("IGNORE_EVICTION", "ld-ld.same.evict-hit", "its line is evicted"),
+        ("IGNORE_REFILL", "ld-ld.same.inv-miss", "from the refill"),
+        ("IGNORE_LATE_ADDRESS", "st-ld.same", "older store"),
+        ("FORWARD_YOUNGER", "ld-st.same.forward", "forwarded from the younger store"),
+        ("EARLY_STORE", "ld-st.same", "a younger store is performed ahead of an older load"),
+        ("FREE_BEFORE_ANSWER", "st-st.same.lost", "leaves the queue unwritten"),
+        ("FLUSH_DROPS_ANSWER", "st-st.same.twice", "to the cache again"),
+        ("FENCE_SKIPS_DRAIN", "st-st.fence.read-read", "the fence between them"),
     ] {
         let scratch = Scratch::new();
         let run =
             scratch.check(only, &[&format!("-DFAULT={fault}"), "--format", "json"]).exits(1).says(&[story]);
         let lines = blamed(&scratch, &run.json());
-        assert!(lines.iter().any(|line| line.contains(near.unwrap_or(fault))), "{fault}: {lines:#?}");
+        assert!(lines.iter().any(|line| line.contains(fault)), "{fault}: {lines:#?}");
     }
 }
 

@@ -27,12 +27,29 @@ pub struct Inquiry {
     pub missing: bool,
     /// Pursued only if those before it find nothing.
     pub in_reserve: bool,
+    /// It asks what the queue let its neighbours do, not what it did itself.
+    pub indirect: bool,
+    /// A signal that says when the older instruction is out of the way.
+    pub awaited: Option<NodeId>,
+    /// A cycle in which the queue is idle.
+    pub quiet: usize,
 }
 
 impl Inquiry {
     fn why_not(node: NodeId, cycles: RangeInclusive<usize>, symptom: String) -> Inquiry {
         let roots = cycles.clone().map(|cycle| (node, cycle)).collect();
-        Inquiry { symptom, roots, aims: vec![node], cycles, earliest: 0, missing: true, in_reserve: false }
+        Inquiry {
+            symptom,
+            roots,
+            aims: vec![node],
+            cycles,
+            earliest: 0,
+            missing: true,
+            in_reserve: false,
+            indirect: false,
+            awaited: None,
+            quiet: 0,
+        }
     }
 
     fn why(node: NodeId, cycle: usize, symptom: String) -> Inquiry {
@@ -55,6 +72,7 @@ pub fn choose(
     run: &Counterexample,
     pair: &Pair,
     story: &Story,
+    quiet: usize,
 ) -> Vec<Inquiry> {
     let scene = Scene { names, recording, run, story, end: recording.cycles() - 1 };
     let (older, younger) = run.pair;
@@ -102,13 +120,20 @@ pub fn choose(
         Plot::Reordered if is_left_to_core(pair) => {
             vec![scene.hold(younger), scene.licence(), scene.squash().map(reserve)]
         }
+        Plot::Reordered if scene.commits_too_soon() => {
+            let symptom = format!("nothing keeps the {} from committing", scene.name(younger));
+            vec![scene.licence().map(|licence| Inquiry { symptom, ..licence }), scene.squash()]
+        }
         Plot::Reordered if members[older].side == Side::Load => {
             vec![scene.squash(), scene.hold(younger).map(reserve)]
         }
         Plot::Reordered if scene.address_is_late() => vec![scene.squash(), scene.hold(younger)],
         Plot::Reordered => vec![scene.hold(younger), scene.squash()],
     };
-    inquiries.into_iter().flatten().collect()
+    let waits = story.plot == Plot::Reordered && !pair.same_address;
+    let drained = members.get(older).and_then(|older| older.entry.drained).filter(|_| waits);
+    let awaited = drained.map(|node| recording.graph.behind_wires(node));
+    inquiries.into_iter().flatten().map(|inquiry| Inquiry { awaited, quiet, ..inquiry }).collect()
 }
 
 /// Cores often order fences and atomics themselves, on a signal from the queue.
@@ -142,6 +167,15 @@ impl Scene<'_> {
             })
     }
 
+    /// Whether the younger load commits before the queue can know that it must not, or as it says so.
+    fn commits_too_soon(&self) -> bool {
+        let younger = &self.run.cast.members[self.run.pair.1];
+        self.last(younger.commits).is_some_and(|commit| {
+            self.recording.is_set(younger.entry.squashed, commit)
+                || self.story.exposed.is_some_and(|event| commit <= event)
+        })
+    }
+
     /// The fewest registers between two nodes.
     fn latency(&self, from: NodeId, to: NodeId) -> Option<usize> {
         let graph = self.recording.graph;
@@ -164,7 +198,9 @@ impl Scene<'_> {
     /// Why an instruction performed when it did.
     fn hold(&self, position: usize) -> Option<Inquiry> {
         let member = &self.run.cast.members[position];
-        let cycle = self.last(member.performs)?;
+        // Once a load has missed, it is too late to hold it.
+        let cycle =
+            self.last(member.accesses).max(self.last(member.forwards)).or(self.last(member.performs))?;
         let symptom = format!("nothing holds the {} back in cycle {cycle}", self.name(position));
         let entry = &member.entry;
         let forwards = entry.forwarded.iter().filter(|&&(when, _)| self.recording.is_set(when, cycle));
@@ -304,14 +340,13 @@ impl Scene<'_> {
                 && self.recording.position(port.node).is_some()
         });
         let roots = flags.flat_map(|port| cycles.iter().map(|&cycle| (port.node, cycle)));
+        let symptom = "the queue's outputs let the core go ahead".to_string();
         Some(Inquiry {
-            symptom: "the queue's outputs let the core go ahead".to_string(),
             roots: roots.collect(),
             aims: self.run.premises.clone(),
             cycles: *cycles.iter().min()?..=*cycles.iter().max()?,
-            earliest: 0,
-            missing: false,
-            in_reserve: false,
+            indirect: true,
+            ..Inquiry::why(self.run.reached, self.end, symptom)
         })
     }
 }

@@ -3,18 +3,22 @@
 //! A violation is a squash that did not happen, or an access that was not held. `inquiry` says which
 //! signal should have differed, and when. `walk` goes back from it through the graph and the cycles,
 //! and `flip` tests each value on the way: had it alone been different, would that signal have been?
-//! Many values pass, so `rank` keeps those around the nearest miss, the condition that failed while
-//! most of those beside it were met. This is a guide for a reader, and no verdict depends on it.
+//! Many values pass, so `route` finds their statements, and `missed` or `allowed` ranks those. This is
+//! a guide for a reader, and no verdict depends on it.
 
+mod allowed;
 mod flip;
 mod inquiry;
-mod rank;
+mod missed;
+mod route;
 mod walk;
 
 use serde::{Deserialize, Serialize};
 
 pub use flip::Flip;
+use route::Routes;
 
+use super::excerpt::Excerpt;
 use super::recording::Recording;
 use super::story::Story;
 use crate::check::Counterexample;
@@ -27,6 +31,10 @@ use crate::trees::goal::Pair;
 const LOCATIONS: usize = 10;
 /// How many of them an inquiry after the first may have.
 const SECOND_OPINION: usize = 3;
+/// What an inquiry offers before copies are removed.
+const CANDIDATES: usize = 4 * LOCATIONS;
+/// What counts against the lines of an indirect inquiry.
+const INDIRECT: f32 = 3.0;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Suspect {
@@ -36,6 +44,20 @@ pub struct Suspect {
     pub signal: Option<NodeId>,
     /// The signal is a constant.
     pub tied: bool,
+}
+
+impl Suspect {
+    /// The line, spelled so that a generator's copies of it for each entry are equal.
+    pub fn shape(&self) -> String {
+        let excerpt = Excerpt::of(&self.label);
+        excerpt.caption(&excerpt.text.replace(|c: char| c.is_ascii_digit(), ""))
+    }
+
+    /// Without a locator, lines of one shape may have nothing to do with each other.
+    fn is_copy_of(&self, other: &Suspect) -> bool {
+        self.label.source.path == other.label.source.path && self.label.line() == other.label.line()
+            || !Excerpt::of(&self.label).origins.is_empty() && self.shape() == other.shape()
+    }
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -58,15 +80,34 @@ pub fn blame(
 ) -> Blame {
     let quiet = quiet.min(recording.cycles() - 1);
     let mut answers: Vec<(String, Vec<Suspect>)> = Vec::new();
-    for inquiry in inquiry::choose(names, recording, run, pair, story) {
-        if inquiry.in_reserve && !answers.is_empty() {
+    // The inquiries into what happened share one scale, and so one answer.
+    let (mut allowed, mut place) = (Vec::new(), None);
+    for (position, inquiry) in
+        inquiry::choose(names, recording, run, pair, story, quiet).into_iter().enumerate()
+    {
+        if inquiry.in_reserve && (!answers.is_empty() || !allowed.is_empty()) {
             continue;
         }
-        let facts = walk::walk(recording, &inquiry, quiet, stop);
-        let suspects = rank::rank(names, recording, &facts, inquiry.missing);
-        if !suspects.is_empty() {
-            answers.push((inquiry.symptom, suspects));
+        let facts = walk::walk(recording, &inquiry, stop);
+        let routes = Routes::new(names, recording, &inquiry, &facts);
+        if inquiry.missing {
+            answers.extend(
+                Some((inquiry.symptom.clone(), routes.missed())).filter(|(_, found)| !found.is_empty()),
+            );
+        } else {
+            let doubt = if inquiry.indirect && position > 0 { INDIRECT } else { 0.0 };
+            allowed.extend(
+                routes
+                    .allowed()
+                    .into_iter()
+                    .map(|(merit, suspect)| (merit - doubt, inquiry.symptom.clone(), suspect)),
+            );
+            place.get_or_insert(answers.len());
         }
+    }
+    allowed.sort_by(|a, b| b.0.total_cmp(&a.0));
+    if let Some((place, symptom)) = place.zip(allowed.first().map(|first| first.1.clone())) {
+        answers.insert(place, (symptom, allowed.into_iter().map(|(.., suspect)| suspect).collect()));
     }
     // A constant that decides the outcome is the best evidence there is.
     answers.sort_by_key(|(_, suspects)| !suspects[0].tied);
@@ -75,10 +116,7 @@ pub fn blame(
     let mut suspects: Vec<Suspect> = Vec::new();
     for (_, found) in answers {
         for suspect in found {
-            let same = |own: &Suspect| {
-                own.label.source.path == suspect.label.source.path && own.label.line() == suspect.label.line()
-            };
-            if suspects.len() < room && !suspects.iter().any(same) {
+            if suspects.len() < room && !suspects.iter().any(|own| own.is_copy_of(&suspect)) {
                 suspects.push(suspect);
             }
         }

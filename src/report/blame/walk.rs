@@ -30,8 +30,6 @@ pub struct Fact {
     pub wanted: Value,
     /// Giving it that value would change the inquiry's aim.
     pub decisive: bool,
-    /// It differs from its value in an idle queue.
-    pub active: bool,
     /// It has only just taken its value.
     pub fresh: bool,
     /// The facts that it explains, each with how many conditions beside it were met there.
@@ -43,8 +41,8 @@ struct Walk<'a> {
     quiet: usize,
 }
 
-pub fn walk(recording: &Recording, inquiry: &Inquiry, quiet: usize, stop: &Stop) -> Vec<Fact> {
-    let (walk, graph) = (Walk { recording, quiet }, recording.graph);
+pub fn walk(recording: &Recording, inquiry: &Inquiry, stop: &Stop) -> Vec<Fact> {
+    let (walk, graph) = (Walk { recording, quiet: inquiry.quiet }, recording.graph);
     let mut facts: Vec<Fact> = Vec::new();
     let mut numbers: FxHashMap<(NodeId, usize, Value), usize> = FxHashMap::default();
     // By length of detour, then by age. The last part is the outcome of the flip, if it is known.
@@ -54,7 +52,6 @@ pub fn walk(recording: &Recording, inquiry: &Inquiry, quiet: usize, stop: &Stop)
         cycle,
         wanted,
         decisive: false,
-        active: walk.is_active(node, cycle),
         fresh: cycle > 0 && recording.value(node, cycle) != recording.value(node, cycle - 1),
         explains: Vec::new(),
     };
