@@ -48,7 +48,6 @@ define:
   load_nacked(i): >-
     any(p, io_dmem_nack_{p}_valid && !io_dmem_nack_{p}_bits_is_hella && io_dmem_nack_{p}_bits_uop_uses_ldq
     && io_dmem_nack_{p}_bits_uop_ldq_idx == i)
-  joins(i, j): load_due(i) && ldq_{i}_bits_addr_bits >> 6 == ldq_{j}_bits_addr_bits >> 6
   # A response from the cache takes the write-back port from a forwarding store.
   forwards(p, i): >-
     wb_forward_valid_{p} && wb_forward_ldq_idx_{p} == i
@@ -93,9 +92,11 @@ define:
   released: $past(io_dmem_release_valid && io_dmem_release_ready, 2)
   released_addr: $past(io_dmem_release_bits_address, 2)
 
+  # When the ROB's first row empties, its head goes back to the start of that row.
+  last_head: $past(io_core_rob_head_idx)
+  head_steps_back: io_core_rob_head_idx < last_head && last_head - io_core_rob_head_idx < count(w)
   # The ROB discards the instruction that an exception names, and all after it.
-  exception_covers(rob_idx): >-
-    !older(rob_idx, io_core_lxcpt_bits_uop_rob_idx, $past(io_core_rob_head_idx))
+  exception_covers(rob_idx): "!older(rob_idx, io_core_lxcpt_bits_uop_rob_idx, last_head)"
   load_squashed(i): load_killed(i) || io_core_lxcpt_valid && exception_covers(ldq_{i}_bits_uop_rob_idx)
 
 state:
@@ -104,8 +105,6 @@ state:
   # The cache has taken the load into a miss register.
   load_waiting(i):
     next: (load_waiting(i) || load_due(i)) && !load_answered(i) && !load_nacked(i) && !load_killed(i)
-  queued_behind(i, j):
-    next: (queued_behind(i, j) && load_waiting(i) || joins(i, j)) && load_waiting(j)
   # The core has had the load's value.
   load_done(i):
     next: "!load_enters(i) && (load_done(i) || load_answered(i) || any(p, forwards(p, i)))"
@@ -169,7 +168,7 @@ assume:
     holds: >-
       io_core_dis_uops_{w}_valid ->
       !flushing && !$past(flushing) && !io_core_brupdate_b2_mispredict
-      && !(io_core_dis_uops_{w}_bits_uses_ldq && (io_core_ldq_full_{w} || io_core_dis_uops_{w}_bits_uses_stq))
+      && !(io_core_dis_uops_{w}_bits_uses_ldq && io_core_ldq_full_{w}) && !(dispatches_load(w) && dispatches_store(w))
       && !(io_core_dis_uops_{w}_bits_uses_stq && io_core_stq_full_{w})
 
   - name: dispatch-echoes-index
@@ -209,11 +208,6 @@ assume:
     holds: >-
       (load_answered(i) -> load_due(i) && !load_nacked(i) || load_waiting(i)) && (load_nacked(i) -> load_due(i))
 
-  - name: misses-keep-their-order
-    by: [BoomCore, BoomNonBlockingDCache]
-    why: while a miss register holds a line, later loads of that line do not hit, and queue behind the earlier ones
-    holds: (queued_behind(i, j) || joins(i, j)) && load_waiting(j) -> !load_answered(i)
-
   - name: load-commits-when-done
     by: [BoomCore]
     why: the ROB commits a live load, at least a cycle after its value is written back
@@ -232,7 +226,8 @@ assume:
     holds: >-
       dispatches_load(w) -> (ldq_{i}_valid -> follows(ldq_{i}_bits_uop_rob_idx, ldq_{i}_bits_uop_br_mask, w))
       && all(v, v < w && dispatches_load(v) ->
-      follows(io_core_dis_uops_{v}_bits_rob_idx, io_core_dis_uops_{v}_bits_br_mask, w))
+      older(io_core_dis_uops_{v}_bits_rob_idx, io_core_dis_uops_{w}_bits_rob_idx, io_core_rob_head_idx)
+      && within(io_core_dis_uops_{v}_bits_br_mask, io_core_dis_uops_{w}_bits_br_mask))
 
   - name: loads-follow-stores-branches
     by: [BoomCore]
@@ -245,7 +240,8 @@ assume:
     by: [BoomCore]
     why: the head of the ROB does not pass a load that has not committed
     holds: >-
-      ldq_{i}_valid -> !older(ldq_{i}_bits_uop_rob_idx, io_core_rob_head_idx, $past(io_core_rob_head_idx))
+      ldq_{i}_valid -> !(head_steps_back ? older(ldq_{i}_bits_uop_rob_idx, last_head, io_core_rob_head_idx)
+      : older(ldq_{i}_bits_uop_rob_idx, io_core_rob_head_idx, last_head))
 
   - name: faults-keep-branch-order
     by: [BoomCore]
@@ -305,7 +301,7 @@ assume:
   - name: ordered-means-drained
     by: [BoomCore, BoomNonBlockingDCache]
     why: the cache reports itself ordered only when its pipeline and miss registers are empty
-    holds: io_dmem_ordered -> !store_in_s1 && !store_in_s2 && !store_waiting(s)
+    holds: io_dmem_ordered -> !store_in_s1 && !store_in_s2 && (store_waiting(s) -> store_answered(s))
 
   - name: unique-waits-for-empty-pipeline
     by: [BoomCore]
@@ -326,11 +322,13 @@ invariants:
   - name: load-ring
     holds: ldq_head < count(i) && ldq_tail < count(i) && (ldq_{i}_valid -> older(i, ldq_tail, ldq_head))
   - name: loads-know-their-entry
-    holds: ldq_{i}_valid -> ldq_{i}_bits_uop_ldq_idx == i && ldq_{i}_bits_uop_uses_ldq && !ldq_{i}_bits_uop_uses_stq && ldq_{i}_bits_uop_dst_rtype < 2
+    holds: >-
+      ldq_{i}_valid -> ldq_{i}_bits_uop_ldq_idx == i && ldq_{i}_bits_uop_uses_ldq && !ldq_{i}_bits_uop_uses_stq
+      && ldq_{i}_bits_uop_dst_rtype < 2 && ldq_{i}_bits_uop_stq_idx == ldq_{i}_bits_youngest_stq_idx
   - name: loads-in-rob-order
     holds: >-
       ldq_{i}_valid && ldq_{j}_valid && older(i, j, ldq_head) ->
-      older(ldq_{i}_bits_uop_rob_idx, ldq_{j}_bits_uop_rob_idx, $past(io_core_rob_head_idx))
+      older(ldq_{i}_bits_uop_rob_idx, ldq_{j}_bits_uop_rob_idx, last_head)
       && within(ldq_{i}_bits_uop_br_mask, ldq_{j}_bits_uop_br_mask)
   - name: stores-know-their-entry
     holds: stq_{s}_valid -> stq_{s}_bits_uop_stq_idx == s && stq_{s}_bits_uop_uses_stq && !stq_{s}_bits_uop_uses_ldq
@@ -368,6 +366,7 @@ invariants:
     holds: >-
       ldq_{i}_valid && ldq_{i}_bits_st_dep_mask[s] ->
       stq_{s}_valid && within(stq_{s}_bits_uop_br_mask, ldq_{i}_bits_uop_br_mask)
+      && older(s, ldq_{i}_bits_youngest_stq_idx, stq_head)
 
 hints:
   - older(s, t, ldq_{i}_bits_youngest_stq_idx)

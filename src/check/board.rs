@@ -5,12 +5,13 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use rustc_hash::FxHashMap;
 
+use super::cache::{Cache, Shelf};
 use super::plan::{Asked, Plan};
 use crate::diagnostic::Result;
 use crate::graph::{Design, NodeId};
 use crate::monitor::{Ground, Posed, Stimulus};
-use crate::prove::Knowledge;
-use crate::stop::Signal;
+use crate::prove::{Knowledge, Trace, first_meetings, tidy};
+use crate::stop::{Signal, Stop};
 
 #[derive(Clone)]
 pub enum Decision {
@@ -33,22 +34,28 @@ pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
+/// A group's problem, and what has been found about it.
+pub struct Prepared {
+    pub posed: Posed,
+    pub shelf: Option<Shelf>,
+    pub knowledge: Mutex<Knowledge>,
+    /// The runs that have decided goals.
+    runs: Mutex<Vec<Trace>>,
+}
+
 pub struct Board<'a> {
     pub plan: &'a Plan,
     pub design: &'a Design,
-    problems: Vec<OnceLock<Result<Posed>>>,
-    pub knowledge: Vec<Mutex<Knowledge>>,
-    /// The inputs that some run has needed to move.
-    pub moving: Mutex<BTreeSet<NodeId>>,
+    cache: Option<&'a Cache>,
+    groups: Vec<OnceLock<Result<Prepared>>>,
     /// The trees whose verdicts each claim and cover bears on.
     users: FxHashMap<NodeId, Vec<usize>>,
     goals: Mutex<FxHashMap<NodeId, (Option<Decision>, Signal)>>,
 }
 
 impl<'a> Board<'a> {
-    pub fn new(plan: &'a Plan, design: &'a Design) -> Self {
-        let problems = plan.groups.iter().map(|_| OnceLock::new()).collect();
-        let knowledge = plan.groups.iter().map(|_| Mutex::default()).collect();
+    pub fn new(plan: &'a Plan, design: &'a Design, cache: Option<&'a Cache>) -> Self {
+        let groups = plan.groups.iter().map(|_| OnceLock::new()).collect();
         let mut users: FxHashMap<NodeId, Vec<usize>> = FxHashMap::default();
         for (tree, planned) in plan.trees.iter().enumerate() {
             let claims = planned.asked.iter().flatten().filter(|asked| asked.goal.complete);
@@ -57,18 +64,73 @@ impl<'a> Board<'a> {
                 .chain(planned.covers.iter().map(|cover| cover.goal));
             goals.for_each(|goal| users.entry(goal).or_default().push(tree));
         }
-        Board { users, plan, design, problems, knowledge, moving: Mutex::default(), goals: Mutex::default() }
+        Board { users, plan, design, cache, groups, goals: Mutex::default() }
     }
 
-    pub fn problem(&self, group: usize) -> Result<&Posed> {
-        let planned = &self.plan.groups[group];
-        let posed =
-            self.problems[group].get_or_init(|| Posed::new(self.design, &planned.watch, &planned.goals()));
-        posed.as_ref().map_err(Clone::clone)
+    /// Poses a group's problem, and replays the runs that the cache has for it.
+    pub fn prepare(&self, position: usize) -> Result<&Prepared> {
+        let group = &self.plan.groups[position];
+        let prepared = self.groups[position].get_or_init(|| {
+            let posed = Posed::new(self.design, &group.watch, &group.goals())?;
+            let mut shelf = self.cache.map(|cache| cache.open(self.design, self.plan.entries, group, &posed));
+            let runs = shelf.as_mut().map(|shelf| std::mem::take(&mut shelf.runs)).unwrap_or_default();
+            let prepared = Prepared { posed, shelf, knowledge: Mutex::default(), runs: Mutex::default() };
+            runs.into_iter().for_each(|run| drop(self.publish(position, &prepared, run, None)));
+            Ok(prepared)
+        });
+        prepared.as_ref().map_err(Clone::clone)
     }
 
-    pub fn posed(&self) -> impl Iterator<Item = &Posed> {
-        self.problems.iter().filter_map(|problem| problem.get()?.as_ref().ok())
+    pub fn prepared(&self) -> impl Iterator<Item = &Prepared> {
+        self.groups.iter().filter_map(|group| group.get()?.as_ref().ok())
+    }
+
+    /// Leaves what has been found in the cache.
+    pub fn store(&self) {
+        for Prepared { posed, shelf, knowledge, runs } in self.prepared() {
+            shelf.iter().for_each(|shelf| shelf.store(posed, &lock(knowledge), &lock(runs)));
+        }
+        self.cache.inspect(|cache| cache.prune());
+    }
+
+    /// Replays a trace on the circuit, and records every undecided goal that it meets. A violation
+    /// is tidied until `tidying` stops, and replayed again on the word-level graph.
+    pub fn publish(
+        &self,
+        position: usize,
+        prepared: &Prepared,
+        mut trace: Trace,
+        tidying: Option<&Stop>,
+    ) -> bool {
+        let (group, posed, graph) = (&self.plan.groups[position], &prepared.posed, &self.design.graph);
+        let goals = self.undecided(&group.goals());
+        let lits: Vec<_> = goals.iter().map(|&goal| posed.lit(goal)).collect();
+        let meetings = |trace: &Trace| {
+            let cycles = first_meetings(&posed.problem, &lits, trace);
+            goals.iter().zip(cycles).filter_map(|(&goal, cycle)| Some((goal, cycle?))).collect::<Vec<_>>()
+        };
+        let mut met = meetings(&trace);
+        let shown = met.iter().copied().find(|(goal, _)| group.shown.contains(goal));
+        if let Some(((goal, cycle), stop)) = shown.zip(tidying) {
+            trace.cycles.truncate(cycle + 1);
+            trace = tidy(&posed.problem, &[posed.lit(goal)], trace, stop);
+            met = meetings(&trace);
+        }
+        let Some(last) = met.iter().map(|&(_, cycle)| cycle).max() else { return false };
+        trace.cycles.truncate(last + 1);
+        let stimulus = posed.stimulus(graph, &trace);
+        if shown.is_some() {
+            let replayed = posed.replay(graph, &stimulus, &goals);
+            met.retain(|(goal, cycle)| replayed.get(goal) == Some(cycle));
+        }
+        for &(goal, cycle) in &met {
+            self.record(
+                goal,
+                Decision::Reached(Arc::new(Stimulus { cycles: stimulus.cycles[..=cycle].to_vec() })),
+            );
+        }
+        lock(&prepared.runs).push(trace);
+        !met.is_empty()
     }
 
     pub fn decision(&self, goal: NodeId) -> Option<Decision> {

@@ -1,6 +1,7 @@
 //! Decides trees against a design: plans their goals, shares them out, and reads off verdicts.
 
 mod board;
+mod cache;
 mod conclude;
 mod obligations;
 mod outcome;
@@ -9,6 +10,7 @@ mod schedule;
 mod task;
 mod verdict;
 
+pub use cache::Cache;
 pub use obligations::{Obligation, Obligations};
 pub use outcome::{Answer, Answered, Checked, Counterexample, Named, Proof, TreeResult, Verdict};
 pub use plan::Plan;
@@ -22,8 +24,9 @@ use crate::graph::Design;
 impl Plan {
     /// `design` and `annotation` are those that the plan was made from.
     pub fn decide(&self, design: &Design, annotation: &Annotation, options: &Options) -> Result<Checked> {
-        let board = board::Board::new(self, design);
+        let board = board::Board::new(self, design, options.cache);
         schedule::run(&board, options)?;
+        board.store();
         verdict::read(&board, annotation, options)
     }
 }

@@ -23,8 +23,6 @@ pub(super) struct Group {
     pub covers: Vec<NodeId>,
     /// Goals that a search may meet one after another, each list ending in a cover.
     pub routes: Vec<Vec<NodeId>>,
-    /// For a question, the claims that come after it in some tree.
-    pub sequels: BTreeMap<NodeId, Vec<NodeId>>,
     /// Only shown to the user.
     pub questions: Vec<NodeId>,
     /// The goals whose runs are violations, and so are worth tidying.
@@ -188,16 +186,6 @@ impl Planner<'_> {
                 (Ok(one), Ok(all)) => all.push(one),
                 (Err(lacking), _) => asked = Err(format!("the annotation has no `{lacking}`")),
                 _ => {}
-            }
-        }
-        let all = asked.as_deref().unwrap_or_default();
-        for (position, claim) in all.iter().enumerate().filter(|(_, asked): &(_, &Asked)| asked.goal.complete)
-        {
-            for question in all[..position]
-                .iter()
-                .filter(|earlier| earlier.depth < claim.depth && earlier.group == claim.group)
-            {
-                add(self.groups[claim.group].sequels.entry(question.reached).or_default(), claim.unexcused);
             }
         }
         let has_load =

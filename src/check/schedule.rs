@@ -6,9 +6,11 @@ use std::sync::{Condvar, Mutex, PoisonError};
 use std::time::Duration;
 
 use super::board::{Board, Decision, lock};
+use super::cache::Cache;
 use super::task::{Job, Task};
+use crate::annot::Side;
 use crate::diagnostic::{Diagnostic, Result};
-use crate::monitor::Ground;
+use crate::monitor::{Cast, Ground};
 use crate::stop::{Signal, Stop};
 
 const FIRST_SLICE: Duration = Duration::from_secs(40);
@@ -20,6 +22,7 @@ pub type Progress<'a> = &'a (dyn Fn(usize, usize) + Sync);
 pub struct Options<'a> {
     pub stop: Stop,
     pub progress: Option<Progress<'a>>,
+    pub cache: Option<&'a Cache>,
 }
 
 #[derive(Default)]
@@ -38,12 +41,12 @@ pub(super) fn run<'a>(board: &'a Board<'a>, options: &Options) -> Result<()> {
         let over = Signal::default();
         let stop = options.stop.on(&over);
         let groups = board.plan.invariants..board.plan.groups.len();
-        // What a search learns about one instruction speeds up those about several.
+        // The longest go first, so that no thread is left with one at the end.
         let mut order: Vec<usize> = groups.clone().collect();
-        order.sort_by_key(|&group| board.plan.groups[group].cast.as_ref().map(|cast| cast.members.len()));
-        let tasks = order
-            .into_iter()
-            .flat_map(|group| [Task::new(group, Job::Witness), Task::new(group, Job::Prove)]);
+        order.sort_by_key(|&group| std::cmp::Reverse(board.plan.groups[group].cast.as_ref().map(difficulty)));
+        let tasks =
+            [Job::Prove, Job::Witness].map(|job| order.iter().map(move |&group| Task::new(group, job)));
+        let tasks = tasks.into_iter().flatten();
         let mut queue = Queue { waiting: tasks.collect(), ..Queue::default() };
         queue.demanded.extend(groups.clone());
         queue.started.extend(groups);
@@ -76,6 +79,12 @@ pub(super) fn run<'a>(board: &'a Board<'a>, options: &Options) -> Result<()> {
             return Ok(());
         }
     }
+}
+
+/// A younger load can run ahead of the others, so it takes the most to prove.
+fn difficulty(cast: &Cast) -> (bool, usize) {
+    let count = cast.members.len();
+    (count > 1 && cast.members[count - 1].side == Side::Load, count)
 }
 
 /// The next task, or `None` once no thread can produce one. A thread with nothing else to do

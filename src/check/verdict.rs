@@ -176,7 +176,11 @@ impl Reader<'_> {
             stimulus: stimulus.clone(),
             goal: asked.goal.clone(),
             reached,
-            premises: self.board.problem(asked.group).map(|posed| posed.required.clone()).unwrap_or_default(),
+            premises: self
+                .board
+                .prepare(asked.group)
+                .map(|own| own.posed.required.clone())
+                .unwrap_or_default(),
             cast: cast.clone(),
             pair: asked.pair,
             breach: None,
@@ -202,7 +206,7 @@ impl Reader<'_> {
 
     fn warnings(&self) -> Vec<Diagnostic> {
         let mut warnings: Vec<Diagnostic> =
-            self.board.posed().flat_map(|posed| posed.warnings(self.board.design)).cloned().collect();
+            self.board.prepared().flat_map(|own| own.posed.warnings(self.board.design)).cloned().collect();
         warnings.sort_by(|a, b| a.message.cmp(&b.message));
         warnings.dedup_by(|a, b| a.message == b.message);
         for (position, invariant) in self.annotation.schema.invariants.iter().enumerate() {

@@ -1,6 +1,7 @@
 //! And-inverter graphs. Gates are interned and always follow their inputs.
 
 use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 
 /// A node, possibly inverted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -10,22 +11,33 @@ impl Lit {
     pub const FALSE: Lit = Lit(0);
     pub const TRUE: Lit = Lit(1);
 
+    #[inline]
     pub fn of(node: usize) -> Lit {
         Lit(node as u32 * 2)
     }
 
+    #[inline]
     pub fn constant(value: bool) -> Lit {
         Lit(u32::from(value))
     }
 
+    #[inline]
     pub fn node(self) -> usize {
         (self.0 >> 1) as usize
     }
 
+    /// A number that tells all literals apart, and is below twice the number of nodes.
+    #[inline]
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+
+    #[inline]
     pub fn inverted(self) -> bool {
         self.0 & 1 == 1
     }
 
+    #[inline]
     pub fn invert_if(self, invert: bool) -> Lit {
         Lit(self.0 ^ u32::from(invert))
     }
@@ -34,6 +46,7 @@ impl Lit {
 impl std::ops::Not for Lit {
     type Output = Lit;
 
+    #[inline]
     fn not(self) -> Lit {
         self.invert_if(true)
     }
@@ -59,12 +72,34 @@ impl Aig {
     }
 
     /// A gate's inputs; `None` for a leaf or the constant.
+    #[inline]
     pub fn gate(&self, node: usize) -> Option<[Lit; 2]> {
         Some(self.inputs[node]).filter(|inputs| inputs[0] != Lit::FALSE)
     }
 
-    pub fn is_shared(&self, node: usize) -> bool {
-        self.readers[node] > 1
+    /// `[condition, set, clear]` if the gate is that multiplexer.
+    pub fn as_mux(&self, node: usize) -> Option<[Lit; 3]> {
+        let [a, b] = self.gate(node).filter(|[a, b]| a.inverted() && b.inverted())?;
+        let ([p, q], [r, s]) = (self.gate(a.node())?, self.gate(b.node())?);
+        let orders = [[p, q, r, s], [p, q, s, r], [q, p, r, s], [q, p, s, r]];
+        orders.into_iter().find(|order| order[0] == !order[2]).map(|[c, set, _, clear]| [c, !set, !clear])
+    }
+
+    /// Opens up the unshared conjunctions among `inputs`, apart from those that are to `stay`.
+    pub fn conjuncts(&self, inputs: [Lit; 2], most: usize, stay: impl Fn(Lit) -> bool) -> SmallVec<[Lit; 8]> {
+        let mut conjuncts = SmallVec::<[Lit; 8]>::new();
+        let mut stack = SmallVec::<[Lit; 8]>::from_slice(&inputs);
+        while let Some(lit) = stack.pop() {
+            let private = !lit.inverted() && self.readers[lit.node()] < 2 && !stay(lit);
+            let fits = conjuncts.len() + stack.len() + 2 <= most;
+            match self.gate(lit.node()).filter(|_| private && fits && self.as_mux(lit.node()).is_none()) {
+                Some(inputs) => stack.extend(inputs),
+                None => conjuncts.push(lit),
+            }
+        }
+        conjuncts.sort();
+        conjuncts.dedup();
+        conjuncts
     }
 
     pub fn leaf(&mut self) -> Lit {
@@ -125,7 +160,6 @@ impl Aig {
         }
     }
 
-    #[cfg(test)]
     pub fn all(&mut self, lits: impl IntoIterator<Item = Lit>) -> Lit {
         lits.into_iter().fold(Lit::TRUE, |all, lit| self.and(all, lit))
     }
@@ -172,6 +206,12 @@ impl Circuit {
 
     pub fn latches(&self) -> impl Iterator<Item = (usize, Latch)> + '_ {
         self.latches.iter().map(|(&node, &latch)| (node, latch))
+    }
+
+    /// Whether a run chooses a node's value in this cycle: an input always, an uninitialised latch at first.
+    pub fn is_chosen(&self, node: usize, cycle: usize) -> bool {
+        self.aig.gate(node).is_none()
+            && self.latch(node).is_none_or(|latch| cycle == 0 && latch.initial.is_none())
     }
 
     pub fn set_latch(&mut self, leaf: Lit, next: Lit, initial: Option<bool>) {

@@ -1,5 +1,7 @@
 //! Turns words into bits.
 
+use smallvec::SmallVec;
+
 use super::{Aig, Circuit, Lit};
 use crate::diagnostic::{Code, Diagnostic, Result};
 use crate::graph::{Graph, NodeId, Op};
@@ -68,42 +70,54 @@ impl Blasted {
         }
         let operands = graph.operands(id);
         let Blasted { circuit: Circuit { aig, .. }, bits, ranges, .. } = self;
-        let at = |position: usize| {
-            let (start, end) = ranges[operands[position].index()];
+        let operands = operands.iter().map(|operand| {
+            let (start, end) = ranges[operand.index()];
             &bits[start as usize..end as usize]
-        };
-        let pairs = || at(0).iter().copied().zip(at(1).iter().copied());
+        });
+        let operands: SmallVec<[&[Lit]; 3]> = operands.collect();
         match graph.op(id) {
-            Op::Const(_) | Op::Input | Op::Free | Op::Reg | Op::Wire | Op::Unsupported(_) => {
+            Op::Input | Op::Free | Op::Reg | Op::Wire | Op::Unsupported(_) => {
                 (0..width).map(|_| aig.leaf()).collect()
             }
-            Op::Not => at(0).iter().map(|&bit| !bit).collect(),
-            Op::And => pairs().map(|(a, b)| aig.and(a, b)).collect(),
-            Op::Or => pairs().map(|(a, b)| aig.or(a, b)).collect(),
-            Op::Xor => pairs().map(|(a, b)| aig.xor(a, b)).collect(),
-            Op::Add => aig.add(at(0), at(1), false),
-            Op::Sub => aig.add(at(0), at(1), true),
-            Op::Mul => aig.multiply(at(0), at(1)),
-            Op::Div => aig.divide(at(0), at(1)).0,
-            Op::Rem => aig.divide(at(0), at(1)).1,
-            Op::Eq => vec![aig.equal(at(0), at(1))],
-            Op::Lt => vec![aig.less(at(0), at(1))],
-            Op::Shl => {
-                let reversed: Vec<Lit> = at(0).iter().rev().copied().collect();
-                aig.shift_down(reversed, at(1)).into_iter().rev().collect()
-            }
-            Op::Shr => aig.shift_down(at(0).to_vec(), at(1)),
-            Op::Any => vec![aig.any(at(0).iter().copied())],
-            Op::Parity => vec![at(0).iter().fold(Lit::FALSE, |parity, &bit| aig.xor(parity, bit))],
-            Op::Mux => aig.choose(at(0)[0], at(1), at(2)),
-            Op::Concat => (0..operands.len()).rev().flat_map(|part| at(part).iter().copied()).collect(),
-            Op::Slice(low) => at(0)[low as usize..][..width].to_vec(),
+            Op::Slice(low) => operands[0][low as usize..][..width].to_vec(),
+            op => aig.apply(op, &operands),
         }
     }
 }
 
 /// Word operators, least significant bit first.
 impl Aig {
+    /// Any operator that computes: not a leaf, a wire or a slice.
+    pub fn apply(&mut self, op: Op, operands: &[&[Lit]]) -> Vec<Lit> {
+        let at = |position: usize| operands[position];
+        let pairs = || at(0).iter().copied().zip(at(1).iter().copied());
+        match op {
+            Op::Not => at(0).iter().map(|&bit| !bit).collect(),
+            Op::And => pairs().map(|(a, b)| self.and(a, b)).collect(),
+            Op::Or => pairs().map(|(a, b)| self.or(a, b)).collect(),
+            Op::Xor => pairs().map(|(a, b)| self.xor(a, b)).collect(),
+            Op::Add => self.add(at(0), at(1), false),
+            Op::Sub => self.add(at(0), at(1), true),
+            Op::Mul => self.multiply(at(0), at(1)),
+            Op::Div => self.divide(at(0), at(1)).0,
+            Op::Rem => self.divide(at(0), at(1)).1,
+            Op::Eq => vec![self.equal(at(0), at(1))],
+            Op::Lt => vec![self.less(at(0), at(1))],
+            Op::Shl => {
+                let reversed: Vec<Lit> = at(0).iter().rev().copied().collect();
+                self.shift_down(reversed, at(1)).into_iter().rev().collect()
+            }
+            Op::Shr => self.shift_down(at(0).to_vec(), at(1)),
+            Op::Any => vec![self.any(at(0).iter().copied())],
+            Op::Parity => vec![at(0).iter().fold(Lit::FALSE, |parity, &bit| self.xor(parity, bit))],
+            Op::Mux => self.choose(at(0)[0], at(1), at(2)),
+            Op::Concat => operands.iter().rev().flat_map(|part| part.iter().copied()).collect(),
+            Op::Const(_) | Op::Input | Op::Free | Op::Reg | Op::Wire | Op::Unsupported(_) | Op::Slice(_) => {
+                unreachable!("{op:?} computes nothing")
+            }
+        }
+    }
+
     /// The shorter word is extended with zeros. Comparing from the top lets the comparators of a
     /// line and of a word in it share their gates.
     pub fn equal(&mut self, a: &[Lit], b: &[Lit]) -> Lit {

@@ -1,5 +1,7 @@
 //! Evaluates a circuit for 64 runs at once, one in each bit of a word.
 
+use rustc_hash::FxHashSet;
+
 use super::{Circuit, Lit};
 
 #[derive(Clone)]
@@ -44,6 +46,25 @@ impl<'a> Lanes<'a> {
                 self.values[node] = self.lanes(a) & self.lanes(b);
             }
         }
+    }
+
+    /// Runs one cycle in which these leaves are set.
+    pub fn play(&mut self, set: &FxHashSet<usize>) {
+        self.apply(set);
+        self.advance(set);
+    }
+
+    /// The first half of [`Lanes::play`], after which the cycle's values can be read.
+    pub fn apply(&mut self, set: &FxHashSet<usize>) {
+        set.iter().for_each(|&leaf| self.set(leaf, true));
+        self.settle();
+    }
+
+    pub fn advance(&mut self, set: &FxHashSet<usize>) {
+        self.tick(u64::MAX);
+        set.iter()
+            .filter(|&&leaf| self.circuit.latch(leaf).is_none())
+            .for_each(|&leaf| self.values[leaf] = 0);
     }
 
     /// Loads the latches of the `moving` lanes. The gates are stale until they settle again.

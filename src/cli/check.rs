@@ -11,7 +11,7 @@ use super::shard::{self, Shard};
 use super::waivers::Waivers;
 use super::{Status, config, evidence, shipped};
 use crate::annot::Annotation;
-use crate::check::{Checked, Options, Plan, Verdict};
+use crate::check::{Cache, Checked, Options, Plan, Verdict};
 use crate::coherence::Interface;
 use crate::diagnostic::{Code, Diagnostic, Result};
 use crate::graph::Design;
@@ -50,7 +50,7 @@ pub struct CheckArgs {
     /// Stop after this long, and report what is decided [default: 3600]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     pub timeout: Option<Duration>,
-    /// Accepted for scripts; nothing is kept between runs
+    /// Neither read nor write the lemmas and runs that speed up the next check
     #[arg(long)]
     no_cache: bool,
     /// Write the evidence here: safety problems, waveforms, testbenches and the report in each format
@@ -105,7 +105,8 @@ fn check(args: &CheckArgs) -> Result<Status> {
     let plan = needs_queue.then(|| Plan::new(&mut design, &annotation, trees)).transpose()?;
     let stop = stop.on(&interruption());
     let tell = |decided, goals| progress.say(format!("proving: {decided} of {goals} goals decided"));
-    let options = Options { stop: stop.clone(), progress: Some(&tell) };
+    let hints = Cache::of_user().filter(|_| !args.no_cache);
+    let options = Options { stop: stop.clone(), progress: Some(&tell), cache: hints.as_ref() };
     // The interface goes first, and leaves most of the time to the trees.
     let turn = if needs_queue { stop.within(args.timeout.unwrap_or(TIMEOUT) / 4) } else { stop.clone() };
     let of_cache = interface.as_ref().map(|interface| interface.decide(&turn)).transpose()?;

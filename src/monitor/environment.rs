@@ -46,12 +46,15 @@ pub struct Watch {
     pub(super) parameters: Vec<(NodeId, Value)>,
     /// The parameters that are entry numbers, and the size of their queues.
     pub(super) entries: Vec<(NodeId, u32)>,
+    /// The monitor's own inputs.
+    pub(super) choices: Vec<NodeId>,
     /// The monitor's own state.
     pub registers: Vec<NodeId>,
     /// Conditions that should never hold together: one-bit nodes, each with a value.
     pub(super) conjectures: Vec<Vec<(NodeId, bool)>>,
     pub(super) words: Vec<Word>,
-    pub(super) waypoint: Option<NodeId>,
+    /// For each of `entries`, if its queue is filled in order: an instruction commits from it untracked.
+    pub(super) passes: Vec<Option<NodeId>>,
     pub(super) columns: Vec<Column>,
     /// The queue of each of `entries`.
     pub(super) sides: Vec<Side>,

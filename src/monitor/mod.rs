@@ -4,9 +4,11 @@
 mod covers;
 mod environment;
 mod goals;
+mod marks;
 mod pose;
 mod predicates;
 mod replay;
+mod reroll;
 mod shortcuts;
 mod sorts;
 mod tracker;
@@ -14,6 +16,7 @@ mod words;
 
 pub use environment::{Environment, Ground, Watch};
 pub use goals::members_for;
+pub use marks::{Marks, Names};
 pub use pose::Posed;
 pub use replay::Stimulus;
 pub use tracker::{Cast, Member, Tracker};

@@ -4,7 +4,8 @@ use rustc_hash::FxHashSet;
 
 use super::environment::{Ground, Watch};
 use super::predicates::propose;
-use super::shortcuts::{choice, cuts, spares};
+use super::reroll::reroll;
+use super::shortcuts::{adjacent, choice, cuts, slots, spares};
 use super::sorts::Sorts;
 use crate::circuit::aiger::{self, Export};
 use crate::circuit::{Blasted, Lit};
@@ -35,7 +36,7 @@ impl Posed {
             .iter()
             .map(|word| word.node)
             .chain(conjectured)
-            .chain(watch.waypoint)
+            .chain(watch.passes.iter().flatten().copied())
             .chain(columns.copied());
         let mut blasted = Blasted::new(graph, goals.iter().copied().chain(premises).chain(words))?;
         let mut problem = Problem::default();
@@ -67,7 +68,8 @@ impl Posed {
                 loose,
             }));
         }
-        problem.waypoint = watch.waypoint.map(|waypoint| blasted.bit(waypoint));
+        problem.slots = slots(&blasted, watch);
+        problem.handy = Some(adjacent(&mut blasted, watch));
         problem.cuts = cuts(design, watch, &blasted);
         problem.spares = spares(design, &mut blasted, &sorts, watch, &problem.cuts);
         let chosen = |id: &&NodeId| {
@@ -75,6 +77,16 @@ impl Posed {
         };
         let words: Vec<NodeId> = blasted.cone.iter().filter(chosen).copied().collect();
         problem.words = words.iter().map(|&word| choice(word, &blasted, &sorts, watch)).collect();
+        // A packed register counts as its fields, which come later.
+        let registers = blasted.cone.iter().filter(|&&id| graph.op(id) == Op::Reg);
+        let fields = watch.columns.iter().flat_map(|column| &column.registers);
+        for &word in registers.chain(watch.words.iter().map(|word| &word.node)).chain(fields) {
+            let bits = blasted.bits(word);
+            if bits.iter().all(|bit| blasted.circuit.latch(bit.node()).is_some()) {
+                problem.registers.extend(bits.iter().map(|bit| (bit.node(), bits[0].node())));
+            }
+        }
+        problem.identities = reroll(graph, &mut blasted, watch);
         problem.circuit = std::mem::take(&mut blasted.circuit);
         let grounds = watch.premises.iter().map(|premise| premise.ground).collect();
         let required =

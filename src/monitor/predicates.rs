@@ -63,6 +63,20 @@ pub(super) fn propose(sorts: &Sorts, blasted: &mut Blasted, watch: &Watch) -> Ve
     for (position, a) in wide.iter().enumerate() {
         wide[position + 1..].iter().for_each(|b| proposer.relations(a, b));
     }
+    // An address may be compared on fewer bits than its register has.
+    for long in wide.iter().filter(|word| word.owner != Owner::Parameter) {
+        let is_shorter = |short: &&&Bits| {
+            let top = short.bits.len() - 1;
+            top > MASK_BITS
+                && top + 1 < long.bits.len()
+                && sorts.of(short.bits[top]) == sorts.of(long.bits[top])
+        };
+        let shortest = wide.iter().filter(is_shorter).map(|short| short.bits.len()).min();
+        if let Some(width) = shortest {
+            let beyond = proposer.aig.any(long.bits[width..].iter().copied());
+            proposer.proposed.push((beyond, Tier::Likely, format!("{} beyond {width} bits", long.name)));
+        }
+    }
     for word in wide {
         let code = word.bits.len() <= CODE_BITS && word.owner != Owner::Parameter && !proposer.is_index(word);
         let tier = if code { Tier::Plausible } else { Tier::Unlikely };

@@ -10,14 +10,16 @@ use super::sorts::Sorts;
 use crate::annot::Side;
 use crate::circuit::{Blasted, Lit};
 use crate::graph::{Design, Direction, NodeId, Value};
-use crate::prove::{Choice, Spare, Tier};
+use crate::prove::{Choice, Part, Slot, Spare, Tier};
 
 /// Inputs wider than this are taken for data.
 const WIDE_INPUT: usize = 24;
 /// The low bits of an address that a first search leaves open.
 const OFFSET_BITS: usize = 3;
 /// The bits of a line's number that a first proof leaves open.
-const LINE_NUMBER_BITS: usize = 3;
+const LINE_NUMBER_BITS: usize = 2;
+/// How many of the higher bits it leaves open, to stand for those that the design treats alike.
+const REPRESENTATIVE_BITS: usize = 3;
 /// The entries of each queue that a first search may use.
 const SEARCHED_ENTRIES: usize = 4;
 
@@ -72,6 +74,45 @@ pub(super) fn cuts(design: &Design, watch: &Watch, blasted: &Blasted) -> Vec<(Ve
     cuts
 }
 
+/// The positions among the tracked entries of those in each queue.
+fn queues(watch: &Watch) -> [Vec<usize>; 2] {
+    [Side::Load, Side::Store]
+        .map(|side| (0..watch.sides.len()).filter(|&at| watch.sides[at] == side).collect())
+}
+
+pub(super) fn slots(blasted: &Blasted, watch: &Watch) -> Vec<Slot> {
+    let width = |&(number, _): &(NodeId, u32)| blasted.bits(number).len();
+    let bits =
+        |at: usize| watch.entries[..at].iter().map(width).sum()..watch.entries[..=at].iter().map(width).sum();
+    let slots = queues(watch).into_iter().filter_map(|members| {
+        let (&first, followers) = members.split_first()?;
+        Some(Slot {
+            passes: blasted.bit((*watch.passes.get(first)?)?),
+            bits: bits(first),
+            followers: followers.iter().map(|&at| bits(at)).collect(),
+            entries: watch.entries[first].1,
+        })
+    });
+    slots.collect()
+}
+
+/// Each tracked entry comes right after the last one of its queue.
+pub(super) fn adjacent(blasted: &mut Blasted, watch: &Watch) -> Lit {
+    let mut adjacent = Lit::TRUE;
+    for pair in queues(watch).iter().flat_map(|members| members.windows(2)) {
+        let [earlier, later] = [0, 1].map(|at| blasted.bits(watch.entries[pair[at]].0).to_vec());
+        let (count, aig) = (watch.entries[pair[0]].1, &mut blasted.circuit.aig);
+        let ways = (0..count).map(|entry| {
+            let numbers = [entry, (entry + 1) % count].map(|entry| number(entry, earlier.len()));
+            aig.equal(&[&earlier[..], &later].concat(), &numbers.concat())
+        });
+        let ways: Vec<Lit> = ways.collect();
+        let follows = aig.any(ways);
+        adjacent = aig.and(adjacent, follows);
+    }
+    adjacent
+}
+
 /// The high bits of every address, then all entries but the tracked ones and one that stands for the rest.
 pub(super) fn spares(
     design: &Design,
@@ -80,11 +121,21 @@ pub(super) fn spares(
     watch: &Watch,
     cuts: &[(Vec<usize>, Tier)],
 ) -> Vec<Spare> {
+    let mut sizes: FxHashMap<usize, usize> = FxHashMap::default();
+    (1..sorts.len()).for_each(|node| *sizes.entry(sorts.of(Lit::of(node))).or_default() += 1);
     let mut high = FxHashMap::default();
     for (address, typical) in watch.addresses() {
-        for (bit, &lit) in blasted.bits(*address).iter().enumerate() {
+        // Bits that are translated, or that only some registers hold, are in sorts of another size.
+        let bits = blasted.bits(*address);
+        let high_bits: Vec<usize> = (watch.line_bits + LINE_NUMBER_BITS..bits.len()).collect();
+        let mut runs: Vec<&[usize]> =
+            high_bits.chunk_by(|&a, &b| sizes[&sorts.of(bits[a])] == sizes[&sorts.of(bits[b])]).collect();
+        runs.sort_by_key(|run| std::cmp::Reverse(run.len()));
+        let open: Vec<usize> = runs.iter().take(REPRESENTATIVE_BITS).map(|run| run[0]).collect();
+        for (bit, &lit) in bits.iter().enumerate() {
             // A sort that turns up in two positions is not understood, and stays open.
-            let value = (bit >= watch.line_bits + LINE_NUMBER_BITS).then(|| (bit, typical.bit(bit as u64)));
+            let value =
+                (high_bits.contains(&bit) && !open.contains(&bit)).then(|| (bit, typical.bit(bit as u64)));
             let known = high.entry(sorts.of(lit)).or_insert(value);
             *known = known.filter(|_| *known == value);
         }
@@ -100,39 +151,56 @@ pub(super) fn spares(
         .filter_map(|lit| Some((lit.node(), high.get(&sorts.of(lit))?.as_ref()?.1 != lit.inverted())));
     let mut spares = vec![Spare { nodes: nodes.collect(), ..Spare::default() }];
 
-    // Inputs then name only the searched entries, and the decoders of the others fold away.
+    // While the tracked entries are among the first, inputs name only those, and the other decoders fold away.
     let beyond = watch
         .entries
         .iter()
         .flat_map(|&(entry, _)| blasted.bits(entry).iter().skip(SEARCHED_ENTRIES.ilog2() as usize));
-    let beyond: FxHashSet<usize> = beyond.map(|&bit| sorts.of(bit)).collect();
+    let chosen: Vec<Lit> = beyond.copied().collect();
+    let beyond: FxHashSet<usize> = chosen.iter().map(|&bit| sorts.of(bit)).collect();
     let inputs =
         (1..sorts.len()).filter(|&node| aig.gate(node).is_none() && blasted.circuit.latch(node).is_none());
     let nodes =
         inputs.filter(|&node| beyond.contains(&sorts.of(Lit::of(node)))).map(|node| (node, false)).collect();
-    spares.push(Spare { nodes, is_entry: true, chosen: vec![Lit::TRUE], used: Some(Lit::FALSE) });
+    spares.push(Spare { nodes, part: Part::Numbers, chosen, used: Some(Lit::FALSE) });
 
-    let mut rows: BTreeMap<(&[Side], usize), Spare> = BTreeMap::new();
+    let mut rows: BTreeMap<(&[Side], usize), (Spare, usize)> = BTreeMap::new();
+    for (side, &(_, count)) in watch.sides.iter().zip(&watch.entries) {
+        let empty = |position| ((std::slice::from_ref(side), position), (Spare::default(), count as usize));
+        rows.extend((0..count as usize).map(empty));
+    }
     for column in &watch.columns {
-        let size = column.registers.len();
-        for (position, &register) in
-            column.registers.iter().enumerate().filter(|&(position, _)| position + 2 != size && size > 2)
-        {
-            let row = rows.entry((&column.sides, position)).or_default();
+        for (position, &register) in column.registers.iter().enumerate() {
+            let (row, _) =
+                rows.entry((&column.sides, position)).or_insert((Spare::default(), column.registers.len()));
             row.nodes.extend(blasted.bits(register).iter().map(|bit| (bit.node(), false)));
             if column.is_valid && position >= SEARCHED_ENTRIES {
                 row.used = blasted.circuit.latch(blasted.bit(register).node()).map(|latch| latch.next);
             }
         }
     }
-    for ((sides, position), mut row) in rows {
+    // Registers that may be of either queue go with the row of each.
+    let shared: Vec<_> = rows.extract_if(.., |(sides, _), _| sides.len() > 1).collect();
+    let mut joined: BTreeMap<usize, Spare> =
+        shared.into_iter().map(|((_, position), (row, _))| (position, row)).collect();
+    for ((sides, position), (mut row, size)) in rows {
         for (&(entry, _), _) in
             watch.entries.iter().zip(&watch.sides).filter(|(_, side)| sides.contains(side))
         {
             let entry = blasted.bits(entry).to_vec();
             row.chosen.push(blasted.circuit.aig.equal(&entry, &number(position as u32, entry.len())));
         }
-        spares.push(Spare { is_entry: true, ..row });
+        // The two ends of a ring show its wrapping, and a queue with no tracked entry needs no more than one.
+        let sampled = position + 2 == size
+            || !row.chosen.is_empty() && (position < 2 || position + 1 == size)
+            || size <= 2;
+        row.part = if sampled { Part::Sampled } else { Part::Entry };
+        if let Some(shared) = joined.get_mut(&position) {
+            shared.chosen.extend(&row.chosen);
+            shared.part = if shared.part == Part::Sampled { shared.part } else { row.part };
+        }
+        spares.push(row);
     }
+    spares.extend(joined.into_values());
     spares
 }

@@ -53,6 +53,7 @@ pub struct Tracker {
     pub cast: Cast,
     /// A byte in the older instruction's line, when that is another line.
     pub(super) other_address: NodeId,
+    choices: Vec<NodeId>,
     registers: Vec<NodeId>,
     conjectures: Vec<Vec<(NodeId, bool)>>,
     memories: FxHashMap<(NodeId, Option<NodeId>), NodeId>,
@@ -98,6 +99,7 @@ impl Tracker {
         let mut tracker = Tracker {
             cast: Cast { members: Vec::new(), address, forgets, events, ld_xcpt_valid },
             other_address,
+            choices: Vec::new(),
             registers: Vec::new(),
             conjectures: Vec::new(),
             memories: FxHashMap::default(),
@@ -185,7 +187,7 @@ impl Tracker {
         // Whether the member before is tracked, and the lanes in which it enters.
         let (mut earlier, mut earlier_lanes) = (running, Vec::new());
         for (_, _, entry) in entries {
-            let (wanted, tracked) = (graph.free(1), self.register(graph));
+            let (wanted, tracked) = (self.choice(graph), self.register(graph));
             let wanted = graph.unless(wanted, tracked);
             let lanes = entry.dispatched.iter().enumerate().map(|(lane, &dispatched)| {
                 let follows = graph.any(earlier_lanes.iter().copied().take(lane).chain([earlier]));
@@ -208,13 +210,18 @@ impl Tracker {
         older: NodeId,
         entries: &[(Side, NodeId, Entry)],
     ) -> Vec<(NodeId, NodeId)> {
-        let (wanted, started) = (graph.free(1), self.register(graph));
+        let (wanted, started) = (self.choice(graph), self.register(graph));
         let wanted = graph.unless(wanted, started);
         let enters =
             graph.all(entries.iter().map(|(_, _, entry)| entry.valid).chain([running, wanted, older]));
         let tracked = graph.or(started, enters);
         self.update(graph, started, tracked);
         vec![(enters, tracked); entries.len()]
+    }
+
+    fn choice(&mut self, graph: &mut Graph) -> NodeId {
+        self.choices.push(graph.free(1));
+        self.choices[self.choices.len() - 1]
     }
 
     pub(super) fn register(&mut self, graph: &mut Graph) -> NodeId {
@@ -287,6 +294,7 @@ impl Tracker {
             self.cast.members.iter().map(|member| (member.side, member.number)).collect();
         let mut watch = environment.watch(binder, &entries, goals)?;
         watch.registers.extend(&self.registers);
+        watch.choices.clone_from(&self.choices);
         // The older of two loads is in flight until the pattern ends, and `loses_load` shows that
         // its entry is its own until then.
         if let [(Side::Load, first), .., (Side::Load, last)] = entries[..] {
@@ -294,9 +302,11 @@ impl Tracker {
             watch.premises.push(Premise::setup(binder.graph().not(same)));
         }
         let (members, graph) = (&self.cast.members, binder.graph());
-        let begun = graph.all(members.iter().map(|member| member.in_flight));
-        let acting = graph.any(members.iter().map(|member| member.commits).chain([self.cast.forgets]));
-        watch.waypoint = Some(graph.unless(begun, acting));
+        let begun = graph.or(members[0].enters, members[0].tracked);
+        for Member { entry, .. } in members {
+            let commits = graph.and(entry.valid, entry.commits);
+            watch.passes.push((!entry.dispatched.is_empty()).then(|| graph.unless(commits, begun)));
+        }
         watch.conjectures.clone_from(&self.conjectures);
         let width = binder.design.graph.width(self.cast.address);
         // Two lines, both unlike the zeros that reset leaves.

@@ -37,6 +37,8 @@ pub struct Column {
     /// It is the queue's `valid` role.
     pub is_valid: bool,
     pub registers: Vec<NodeId>,
+    /// The positions of some tracked entries, and the register as each has it.
+    pub views: Vec<(usize, NodeId)>,
 }
 
 /// A name with one of its numbers taken out, and that number.
@@ -164,17 +166,17 @@ pub(super) fn words(
             .filter(|(_, belongs)| *belongs)
             .map(|(side, _)| side)
             .collect();
-        columns.push(Column {
-            sides,
-            is_valid: valids.iter().flatten().any(|valid| *valid == template),
-            registers: family.clone(),
-        });
+        let mut views = Vec::new();
         for (position, &(side, number)) in entries.iter().enumerate() {
             if belongs[usize::from(side == Side::Store)] {
                 let name = template.replace("{}", &format!("{{{position}}}"));
-                words.push(Word { name, node: select(graph, number, &family), owner: Owner::Tracked });
+                let node = select(graph, number, &family);
+                words.push(Word { name, node, owner: Owner::Tracked });
+                views.push((position, node));
             }
         }
+        let is_valid = valids.iter().flatten().any(|valid| *valid == template);
+        columns.push(Column { sides, is_valid, registers: family, views });
     }
     let lone = registers.into_iter().filter(|(_, node)| !per_entry.contains(node));
     words.extend(lone.map(|(name, node)| Word { name, node, owner: Owner::Design }));

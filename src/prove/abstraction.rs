@@ -16,6 +16,12 @@ pub enum Detail {
     Predicate(usize),
 }
 
+impl Detail {
+    pub fn constraint(self) -> Option<usize> {
+        if let Detail::Constraint(position) = self { Some(position) } else { None }
+    }
+}
+
 #[derive(Clone)]
 pub struct Abstraction {
     pub kept: Vec<Detail>,
@@ -55,8 +61,11 @@ impl Abstraction {
         details.sort_by_key(|&(_, tier)| tier);
         let mut seen = FxHashSet::default();
         details.retain(|&(detail, _)| seen.insert(detail));
-        let (kept, left_out): (Vec<_>, Vec<_>) =
-            details.into_iter().partition(|&(_, tier)| tier == Tier::Always);
+        // A query ignores the predicates that it has no use for, but must satisfy every constraint.
+        let is_kept = |&(detail, tier): &(Detail, Tier)| {
+            tier <= if matches!(detail, Detail::Constraint(_)) { Tier::Always } else { Tier::Likely }
+        };
+        let (kept, left_out): (Vec<_>, Vec<_>) = details.into_iter().partition(is_kept);
         Abstraction { kept: kept.into_iter().map(|(detail, _)| detail).collect(), left_out }
     }
 
@@ -64,6 +73,16 @@ impl Abstraction {
         let wanted: FxHashSet<Detail> = details.into_iter().collect();
         let added = self.left_out.extract_if(.., |(detail, _)| wanted.contains(detail));
         self.kept.extend(added.map(|(detail, _)| detail));
+    }
+
+    /// Keeps every predicate up to `tier`, and says whether any was left out.
+    pub fn keep_predicates(&mut self, tier: Tier) -> bool {
+        let before = self.kept.len();
+        let added = self
+            .left_out
+            .extract_if(.., |(detail, own)| matches!(detail, Detail::Predicate(_)) && *own <= tier);
+        self.kept.extend(added.map(|(detail, _)| detail));
+        self.kept.len() > before
     }
 
     /// Keeps all that `other` does, even what does not bear on this goal.
@@ -81,10 +100,7 @@ impl Abstraction {
     }
 
     pub fn constraints(&self) -> impl Iterator<Item = usize> + '_ {
-        self.kept.iter().filter_map(|detail| match detail {
-            Detail::Constraint(position) => Some(*position),
-            _ => None,
-        })
+        self.kept.iter().filter_map(|detail| detail.constraint())
     }
 
     /// The gates that are still cut loose.

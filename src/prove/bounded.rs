@@ -3,8 +3,8 @@
 
 use rustc_hash::FxHashSet;
 
+use super::clausal::Clausal;
 use super::problem::{Problem, Trace};
-use super::sat::Solver;
 use super::unroll::{Start, Unrolling};
 use crate::circuit::{Lanes, Lit};
 use crate::stop::{Stop, Stopped};
@@ -20,31 +20,18 @@ pub struct Bounded<'a> {
     /// The cycles before the first frame.
     prefix: Trace,
     unrolling: Unrolling<'a>,
-    solver: Solver,
+    solver: Clausal,
     /// The constraints that read one input, as reset's does, and that input.
     pins: Vec<(Lit, usize)>,
     /// How many frames have their constraints in the solver.
     constrained: usize,
 }
 
-fn required(problem: &Problem) -> impl Iterator<Item = Lit> + '_ {
-    problem.constraints.iter().filter(|constraint| !constraint.redundant).map(|constraint| constraint.holds)
-}
-
-/// Gives `lanes` one cycle's leaves, and moves on to the next.
-fn tick(problem: &Problem, lanes: &mut Lanes, set: &FxHashSet<usize>) {
-    set.iter().for_each(|&leaf| lanes.set(leaf, true));
-    lanes.settle();
-    lanes.tick(u64::MAX);
-    let inputs = set.iter().filter(|&&leaf| problem.circuit.latch(leaf).is_none());
-    inputs.for_each(|&leaf| lanes.set(leaf, false));
-}
-
 impl<'a> Bounded<'a> {
     /// Covers every run.
     pub fn new(problem: &'a Problem) -> Self {
         let circuit = &problem.circuit;
-        let pins = required(problem).filter_map(|holds| {
+        let pins = problem.required().filter_map(|holds| {
             let mut inputs = circuit.aig.support([holds]);
             inputs.retain(|&leaf| circuit.latch(leaf).is_none());
             (inputs.len() == 1).then(|| (holds, inputs[0]))
@@ -53,7 +40,7 @@ impl<'a> Bounded<'a> {
             problem,
             prefix: Trace::default(),
             unrolling: Unrolling::new(circuit, FxHashSet::default()),
-            solver: Solver::heavy(&Stop::default()),
+            solver: Clausal::new(&Stop::default()),
             pins: pins.collect(),
             constrained: 0,
         }
@@ -65,14 +52,14 @@ impl<'a> Bounded<'a> {
     pub fn after_idling(problem: &'a Problem, mut run: Trace) -> Self {
         let circuit = &problem.circuit;
         let mut lanes = Lanes::new(circuit);
-        run.cycles.iter().for_each(|set| tick(problem, &mut lanes, set));
+        run.cycles.iter().for_each(|set| lanes.play(set));
         let mut idle = run.cycles.last().cloned().unwrap_or_default();
         idle.retain(|&leaf| circuit.latch(leaf).is_none());
         let mut still: Vec<Lit> =
             circuit.latches().map(|(node, _)| Lit::of(node).invert_if(!lanes.holds(Lit::of(node)))).collect();
         let (mut start, first) = (lanes.clone(), run.cycles.len());
         for waited in 1..=START_UP {
-            tick(problem, &mut lanes, &idle);
+            lanes.play(&idle);
             let before = still.len();
             still.retain(|&latch| lanes.holds(latch));
             if still.len() < before {
@@ -132,7 +119,7 @@ impl<'a> Bounded<'a> {
         }
         while self.constrained <= cycle {
             stop.check()?;
-            for holds in required(self.problem) {
+            for holds in self.problem.required() {
                 let holds = self.unrolling.copy(self.constrained, holds);
                 self.solver.clause(&self.unrolling.aig, &[holds]);
             }

@@ -10,7 +10,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::problem::{Certificate, Cube, Parameter, Problem};
+use super::problem::{Certificate, Cube, Link, Problem};
 use crate::circuit::{Circuit, Lit};
 use crate::stop::{Stop, Stopped};
 
@@ -26,12 +26,20 @@ enum Premise {
     Constraint(usize),
 }
 
-/// The invariant is wrong. These values of the parameters show it.
-pub struct Refuted(pub Vec<bool>);
+/// The invariant is wrong: this cube, a lemma's or the goal's, can hold.
+pub enum Refuted {
+    Initially(Cube),
+    /// In a state outside the lemmas' cubes, or a step after one.
+    Now(Cube),
+    Next(Cube),
+}
 
 /// Two cycles of a circuit, gate by gate.
 struct Encoding<'a> {
     circuit: &'a Circuit,
+    successors: &'a FxHashMap<usize, Lit>,
+    /// Those whose two sides are not both in the solver yet.
+    links: Vec<Link>,
     from_reset: bool,
     solver: cadical::Solver<Stop>,
     variables: FxHashMap<(Time, usize), i32>,
@@ -39,11 +47,14 @@ struct Encoding<'a> {
 }
 
 impl<'a> Encoding<'a> {
-    fn new(circuit: &'a Circuit, from_reset: bool) -> Self {
+    fn new(problem: &'a Problem, from_reset: bool) -> Self {
         Encoding {
-            circuit,
+            circuit: &problem.circuit,
+            successors: &problem.identities.successors,
+            links: if from_reset { Vec::new() } else { problem.identities.links.clone() },
             from_reset,
-            solver: cadical::Solver::new(),
+            // Simplifying between thousands of small queries costs more than it saves.
+            solver: cadical::Solver::with_config("plain").expect("CaDiCaL has it"),
             variables: FxHashMap::default(),
             count: 0,
         }
@@ -58,6 +69,15 @@ impl<'a> Encoding<'a> {
         self.variables[&(time, lit.node())] * if lit.inverted() { -1 } else { 1 }
     }
 
+    /// The condition and the two values of a gate that is `!(c & a) & !(!c & b)`.
+    fn as_mux(&self, node: usize) -> Option<Vec<Lit>> {
+        let aig = &self.circuit.aig;
+        let halves = aig.gate(node)?.map(|half| aig.gate(half.node()).filter(|_| half.inverted()));
+        let [Some([p, q]), Some([r, s])] = halves else { return None };
+        let orders = [[p, q, r, s], [p, q, s, r], [q, p, r, s], [q, p, s, r]];
+        orders.into_iter().find(|[c, _, not_c, _]| *not_c == !*c).map(|[c, a, _, b]| vec![c, !a, !b])
+    }
+
     fn encode(&mut self, time: Time, root: Lit) -> i32 {
         let mut stack = vec![(time, root.node())];
         while let Some(&(time, node)) = stack.last() {
@@ -66,12 +86,17 @@ impl<'a> Encoding<'a> {
                 continue;
             }
             let latch = self.circuit.latch(node);
-            let conjuncts = match (self.circuit.aig.gate(node), latch, time) {
-                (Some([a, b]), _, _) => vec![(time, a), (time, b)],
+            let operands = match (self.circuit.aig.gate(node), latch, time) {
+                (_, _, Time::Next) if self.successors.contains_key(&node) => {
+                    vec![(Time::Now, self.successors[&node])]
+                }
+                (Some(gate), _, _) => {
+                    self.as_mux(node).unwrap_or(gate.to_vec()).into_iter().map(|lit| (time, lit)).collect()
+                }
                 (None, Some(latch), Time::Next) => vec![(Time::Now, latch.next)],
                 _ => Vec::new(),
             };
-            let missing = conjuncts
+            let missing = operands
                 .iter()
                 .map(|&(time, lit)| (time, lit.node()))
                 .find(|key| !self.variables.contains_key(key));
@@ -80,13 +105,21 @@ impl<'a> Encoding<'a> {
                 continue;
             }
             let variable =
-                match conjuncts.iter().map(|&(time, lit)| self.known(time, lit)).collect::<Vec<_>>()[..] {
+                match operands.iter().map(|&(time, lit)| self.known(time, lit)).collect::<Vec<_>>()[..] {
                     [only] => only,
                     [a, b] => {
                         let out = self.fresh();
                         self.solver.add_clause([-out, a]);
                         self.solver.add_clause([-out, b]);
                         self.solver.add_clause([out, -a, -b]);
+                        out
+                    }
+                    [condition, set, clear] => {
+                        let out = self.fresh();
+                        for (when, value) in [(condition, set), (-condition, clear)] {
+                            self.solver.add_clause([-when, -value, out]);
+                            self.solver.add_clause([-when, value, -out]);
+                        }
                         out
                     }
                     _ => {
@@ -101,6 +134,17 @@ impl<'a> Encoding<'a> {
             self.variables.insert((time, node), variable);
         }
         self.known(time, root)
+    }
+
+    fn add_links(&mut self) {
+        let is_due = |link: &mut Link| {
+            link.equal.iter().all(|lit| self.variables.contains_key(&(Time::Now, lit.node())))
+        };
+        for Link { when, equal: [a, b] } in self.links.extract_if(.., is_due).collect::<Vec<_>>() {
+            let [when, a, b] = [when, a, b].map(|lit| self.encode(Time::Now, lit));
+            self.solver.add_clause([-when, -a, b]);
+            self.solver.add_clause([-when, a, -b]);
+        }
     }
 }
 
@@ -127,62 +171,26 @@ impl Judge<'_> {
         switch
     }
 
-    /// Shows that `cube` cannot hold at `time`, and returns the premises that this takes.
+    /// Shows that `cube` cannot hold at `time`, and returns the premises that this takes. `None` if it can.
     fn refute(
         &mut self,
         premises: &[Premise],
         time: Time,
         cube: &[Lit],
         stop: &Stop,
-    ) -> Result<Result<Vec<Premise>, Refuted>, Stopped> {
+    ) -> Result<Option<Vec<Premise>>, Stopped> {
         stop.check()?;
         let switches: Vec<i32> = premises.iter().map(|premise| self.switch(premise)).collect();
         let holding: Vec<i32> = cube.iter().map(|&lit| self.encoding.encode(time, lit)).collect();
-        let parameters: Vec<i32> = self
-            .problem
-            .parameters
-            .iter()
-            .map(|parameter| self.encoding.encode(Time::Now, parameter.latch))
-            .collect();
+        self.encoding.add_links();
         let solver = &mut self.encoding.solver;
         solver.set_callbacks(Some(stop.clone()));
         if solver.solve_with(switches.iter().chain(&holding).copied()).ok_or(Stopped)? {
-            let query = [switches, holding].concat();
-            return Ok(Err(Refuted(plainest(solver, query, &parameters, &self.problem.parameters)?)));
+            return Ok(None);
         }
         let used = premises.iter().zip(switches).filter(|(_, switch)| solver.failed(*switch));
-        Ok(Ok(used.map(|(premise, _)| premise.clone()).collect()))
+        Ok(Some(used.map(|(premise, _)| premise.clone()).collect()))
     }
-}
-
-/// Values of the parameters that satisfy `query`, as near to the typical ones as is easy.
-fn plainest(
-    solver: &mut cadical::Solver<Stop>,
-    mut query: Vec<i32>,
-    variables: &[i32],
-    parameters: &[Parameter],
-) -> Result<Vec<bool>, Stopped> {
-    let read = |solver: &cadical::Solver<Stop>| -> Vec<bool> {
-        variables
-            .iter()
-            .map(|&variable| variable <= solver.max_variable() && solver.value(variable) == Some(true))
-            .collect()
-    };
-    let mut values = read(solver);
-    let typical = |at: usize| if parameters[at].typical { variables[at] } else { -variables[at] };
-    let (loose, firm): (Vec<usize>, Vec<usize>) = (0..parameters.len()).partition(|&at| parameters[at].loose);
-    for batch in [&loose[..]].into_iter().chain(firm.chunks(1)) {
-        let kept = query.len();
-        query.extend(batch.iter().map(|&at| typical(at)));
-        if batch.iter().all(|&at| values[at] == parameters[at].typical) {
-            continue;
-        }
-        match solver.solve_with(query.iter().copied()).ok_or(Stopped)? {
-            true => values = read(solver),
-            false => query.truncate(kept),
-        }
-    }
-    Ok(values)
 }
 
 pub struct Checker<'a> {
@@ -198,7 +206,7 @@ impl<'a> Checker<'a> {
         let circuit = &problem.circuit;
         let judge = |from_reset| Judge {
             problem,
-            encoding: Encoding::new(circuit, from_reset),
+            encoding: Encoding::new(problem, from_reset),
             switches: FxHashMap::default(),
         };
         let stateful = circuit.functions_of(|leaf| circuit.latch(leaf).is_some());
@@ -217,9 +225,8 @@ impl<'a> Checker<'a> {
         let premises: Vec<Premise> =
             about_state.cloned().map(Premise::Lemma).chain(constraints.clone()).collect();
         let offered: FxHashSet<&Premise> = premises.iter().collect();
-        let mut pending = match self.step.refute(&premises, Time::Now, &[goal], stop)? {
-            Ok(used) => used,
-            Err(refuted) => return Ok(Err(refuted)),
+        let Some(mut pending) = self.step.refute(&premises, Time::Now, &[goal], stop)? else {
+            return Ok(Err(Refuted::Now(vec![goal])));
         };
         let mut seen = FxHashSet::default();
         let mut certificate = Certificate::default();
@@ -233,14 +240,13 @@ impl<'a> Checker<'a> {
                         .get(&cube)
                         .is_some_and(|used| used.iter().all(|used| offered.contains(used)))
                     {
-                        let initially = self.reset.refute(&constraints, Time::Now, &cube, stop)?;
-                        let kept = self.step.refute(&premises, Time::Next, &cube, stop)?;
-                        match (initially, kept) {
-                            (Ok(initially), Ok(kept)) => {
-                                self.checked.insert(cube.clone(), [initially, kept].concat())
-                            }
-                            (Err(refuted), _) | (_, Err(refuted)) => return Ok(Err(refuted)),
+                        let Some(initially) = self.reset.refute(&constraints, Time::Now, &cube, stop)? else {
+                            return Ok(Err(Refuted::Initially(cube)));
                         };
+                        let Some(kept) = self.step.refute(&premises, Time::Next, &cube, stop)? else {
+                            return Ok(Err(Refuted::Next(cube)));
+                        };
+                        self.checked.insert(cube.clone(), [initially, kept].concat());
                     }
                     pending.extend(self.checked[&cube].iter().cloned());
                     certificate.lemmas.push(cube);

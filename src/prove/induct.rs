@@ -15,7 +15,7 @@ use super::step::Step;
 use crate::circuit::Lit;
 use crate::stop::Stopped;
 
-const QUERIES_PER_SOLVER: usize = 2_000;
+const MOST_STALE: usize = 100;
 
 #[derive(Clone, Default)]
 pub struct Frames {
@@ -32,8 +32,6 @@ pub enum Outcome {
     Invariant(Vec<Cube>),
     /// Abstract states from an initial one to one that can meet the goal.
     Counterexample(Vec<Cube>),
-    /// The solver is clogged with retired clauses. Go on with a new one.
-    Worn,
 }
 
 pub struct Induction<'a> {
@@ -41,6 +39,8 @@ pub struct Induction<'a> {
     pub(super) frames: &'a mut Frames,
     switches: Vec<Lit>,
     always: Lit,
+    /// About how many lemmas in the solver have been superseded.
+    stale: usize,
 }
 
 pub(super) fn subsumes(general: &[Lit], specific: &[Lit]) -> bool {
@@ -52,13 +52,21 @@ impl<'a> Induction<'a> {
     pub fn new(step: &'a mut Step, frames: &'a mut Frames) -> Self {
         frames.levels.resize(frames.levels.len().max(2), Vec::new());
         let always = step.switch();
-        frames.inductive.iter().for_each(|cube| step.exclude(always, cube));
-        let mut switches = vec![step.initially];
-        for lemmas in &frames.levels[1..] {
-            switches.push(step.switch());
-            lemmas.iter().for_each(|cube| step.exclude(switches[switches.len() - 1], cube));
+        let switches =
+            [step.initially].into_iter().chain(frames.levels[1..].iter().map(|_| step.switch())).collect();
+        let mut induction = Induction { step, frames, switches, always, stale: 0 };
+        induction.load_frames();
+        induction
+    }
+
+    /// Leaves the solver with each lemma once.
+    fn load_frames(&mut self) {
+        self.step.forget_exclusions();
+        self.frames.inductive.iter().for_each(|cube| self.step.exclude(self.always, cube));
+        for (lemmas, &switch) in self.frames.levels.iter().zip(&self.switches) {
+            lemmas.iter().for_each(|cube| self.step.exclude(switch, cube));
         }
-        Induction { step, frames, switches, always }
+        self.stale = 0;
     }
 
     pub(super) fn top(&self) -> usize {
@@ -67,8 +75,13 @@ impl<'a> Induction<'a> {
 
     /// The switches that start a query in a frame. Later frames' lemmas hold in it too.
     pub(super) fn frame(&self, level: usize) -> Vec<Lit> {
-        let off = self.switches[..level].iter().map(|&switch| !switch);
+        let off = self.switches[..level].iter().skip(1).map(|&switch| !switch);
         [self.always].into_iter().chain(self.switches[level..].iter().rev().copied()).chain(off).collect()
+    }
+
+    /// The switches that start a query in any state that the inductive lemmas allow.
+    pub fn any_frame(&self) -> Vec<Lit> {
+        self.frame(self.top() + 1)
     }
 
     pub(super) fn includes_initial(&mut self, cube: &[Lit]) -> Result<bool, Stopped> {
@@ -113,19 +126,16 @@ impl<'a> Induction<'a> {
                 self.learn(cube.clone(), 1);
             }
         }
+        self.load_frames();
         Ok(())
     }
 
     pub fn run(&mut self) -> Result<Outcome, Stopped> {
-        let adopting = self.step.queries;
         if self.step.meets_goal(&self.frame(0))? {
             return Ok(Outcome::Counterexample(vec![self.step.predecessor(None)]));
         }
         while self.step.meets_goal(&self.frame(self.top() + 1))? {
             while self.step.meets_goal(&self.frame(self.top()))? {
-                if self.step.queries > adopting + QUERIES_PER_SOLVER {
-                    return Ok(Outcome::Worn);
-                }
                 let cube = self.step.predecessor(None);
                 if let Some(path) = self.block(cube)? {
                     return Ok(Outcome::Counterexample(path));
@@ -154,7 +164,7 @@ impl<'a> Induction<'a> {
                 .rposition(|lemmas| lemmas.iter().any(|l| subsumes(l, &cube)));
             let refuted_until = if let Some(offset) = known {
                 level + offset
-            } else if self.step.enters(&self.frame(level - 1), &cube)? {
+            } else if self.step.enters(&self.frame(level - 1), &self.best_first(&cube))? {
                 cubes.push((self.step.predecessor(Some(&cube)), Some(position)));
                 obligations.push((Reverse(level - 1), Reverse(distance + 1), cubes.len() - 1));
                 level - 1
@@ -174,6 +184,10 @@ impl<'a> Induction<'a> {
         }
         self.step.exclude(self.switches[level], &cube);
         self.frames.levels[level].push(cube);
+        self.stale += 1;
+        if self.stale > MOST_STALE {
+            self.load_frames();
+        }
     }
 
     /// Moves lemmas forward. Once a frame empties, all later lemmas are inductive.
@@ -199,6 +213,7 @@ impl<'a> Induction<'a> {
 
     /// The inductive lemmas that refutations of the goal, and then of each other, use.
     fn needed_lemmas(&mut self) -> Result<Vec<Cube>, Stopped> {
+        self.step.forget_exclusions();
         let mut unused: Vec<(Lit, &Cube)> = Vec::new();
         for cube in &self.frames.inductive {
             unused.push((self.step.switch(), cube));

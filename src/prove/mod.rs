@@ -2,14 +2,17 @@
 
 mod abstraction;
 mod bounded;
-mod cases;
 mod certify;
+mod clausal;
 mod generalize;
 mod induct;
 mod lift;
+mod miniature;
 mod problem;
 mod prover;
+mod pursue;
 mod refine;
+mod sample;
 mod sat;
 mod search;
 mod step;
@@ -17,11 +20,11 @@ mod step;
 mod tests;
 mod tidy;
 mod unroll;
-mod window;
 
 pub use bounded::Bounded;
-pub use problem::{Answer, Choice, Constraint, Parameter, Problem, Spare, Tier, Trace};
+pub use problem::{
+    Answer, Choice, Constraint, Identities, Link, Parameter, Part, Problem, Slot, Spare, Tier, Trace,
+};
 pub use prover::{Knowledge, Prover};
-pub use search::{Effort, Search};
-pub use tidy::tidy;
-pub use window::{Breadth, Scope};
+pub use search::{Breadth, Search};
+pub use tidy::{first_meetings, tidy};

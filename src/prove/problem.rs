@@ -1,5 +1,7 @@
 //! What the prover is asked, and what it answers.
 
+use std::ops::Range;
+
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::abstraction::Detail;
@@ -45,34 +47,76 @@ pub struct Choice {
     pub usually: Vec<(usize, [bool; 2])>,
 }
 
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Part {
+    #[default]
+    Bits,
+    Entry,
+    /// An entry that even the first proof has.
+    Sampled,
+    /// The high bits of the entry numbers among the inputs. Only a bounded search fixes them.
+    Numbers,
+}
+
 /// A part of the circuit that is much like another, such as one more entry of a queue or one more
 /// bit of an address. A first attempt may fix it, and so work on a far smaller circuit.
 #[derive(Clone, Debug, Default)]
 pub struct Spare {
     pub nodes: Vec<(usize, bool)>,
-    pub is_entry: bool,
+    pub part: Part,
     /// It is not spare for parameters that meet one of these.
     pub chosen: Vec<Lit>,
     /// If a short run from reset need never use it, what must stay false for that.
     pub used: Option<Lit>,
 }
 
-/// A circuit whose goals are to be reached or shown unreachable. Only `circuit` and `constraints`
-/// decide answers; the rest guides the search.
+/// Parameters that number the entries of one queue.
+#[derive(Clone, Debug)]
+pub struct Slot {
+    /// The positions of the first number's bits among the parameters, and those of the later numbers.
+    pub bits: Range<usize>,
+    pub followers: Vec<Range<usize>>,
+    pub entries: u32,
+    /// An instruction commits from the first number's entry, and none has been tracked.
+    pub passes: Lit,
+}
+
+/// Two literals are equal while a third holds.
+#[derive(Clone, Copy, Debug)]
+pub struct Link {
+    pub when: Lit,
+    pub equal: [Lit; 2],
+}
+
+/// Other ways to say what the circuit says, in any state that the constraints on its parameters allow.
+#[derive(Clone, Default)]
+pub struct Identities {
+    /// For some functions of latches, their value in the next cycle.
+    pub successors: FxHashMap<usize, Lit>,
+    pub links: Vec<Link>,
+}
+
+/// A circuit whose goals are to be reached or shown unreachable. Only `circuit`, `constraints` and
+/// `identities` decide answers; the rest guides the search.
 #[derive(Clone, Default)]
 pub struct Problem {
     pub circuit: Circuit,
     pub constraints: Vec<Constraint>,
+    pub identities: Identities,
     /// Candidate predicates: functions of latches alone.
     pub predicates: Vec<(Lit, Tier)>,
     /// Groups of gates that may be cut loose as free inputs until a proof needs them.
     pub cuts: Vec<(Vec<usize>, Tier)>,
     /// The inputs and uninitialised latches, grouped as the design declares them.
     pub words: Vec<Choice>,
+    /// For each latch of a wider register, its first latch.
+    pub registers: FxHashMap<usize, usize>,
     pub parameters: Vec<Parameter>,
     pub spares: Vec<Spare>,
-    /// Where a run to any goal may pause: after reset, with the instructions of interest just begun.
-    pub waypoint: Option<Lit>,
+    /// One for each queue that instructions pass through in order.
+    pub slots: Vec<Slot>,
+    /// A condition on the parameters under which runs are short.
+    pub handy: Option<Lit>,
     /// Lemmas worth trying.
     pub conjectures: Vec<Cube>,
     /// What some nodes mean, for the log.
@@ -80,7 +124,16 @@ pub struct Problem {
 }
 
 impl Problem {
-    pub(super) fn describe(&self, detail: Detail) -> String {
+    /// The constraints that a run must satisfy.
+    pub(super) fn required(&self) -> impl Iterator<Item = Lit> + '_ {
+        self.constraints.iter().filter(|constraint| !constraint.redundant).map(|constraint| constraint.holds)
+    }
+
+    pub(super) fn describe_all(&self, details: &[Detail]) -> Vec<String> {
+        details.iter().map(|&detail| self.describe(detail)).collect()
+    }
+
+    fn describe(&self, detail: Detail) -> String {
         let node = match detail {
             Detail::Constraint(position) => self.constraints[position].holds.node(),
             Detail::Cut(position) => self.cuts[position].0[0],

@@ -3,20 +3,19 @@
 use std::collections::BTreeSet;
 use std::time::Instant;
 
+use rustc_hash::FxHashMap;
+
 use super::abstraction::{Abstraction, Detail};
-use super::cases::Cases;
-use super::certify::{Checker, Refuted};
+use super::certify::Checker;
 use super::induct::{Frames, Induction, Outcome};
 use super::problem::{Answer, Certificate, Cube, Problem, Tier};
+use super::pursue::Pursuer;
 use super::refine::{Followed, Refiner};
-use super::search::{Effort, pursue};
+use super::sample::Sample;
 use super::step::Step;
+use super::tidy::meets;
 use crate::circuit::Lit;
 use crate::stop::{Stop, Stopped};
-
-const PURSUIT: Effort = Effort { conflicts: 30_000, thorough: false };
-/// Refinements that add no frame before less likely details are let in.
-const PATIENCE: usize = 6;
 
 /// What earlier proofs of a problem needed. It is only ever a hint: all of it is checked again.
 #[derive(Clone, Default)]
@@ -26,6 +25,32 @@ pub struct Knowledge {
 }
 
 impl Knowledge {
+    pub fn recalled(
+        lemmas: impl Iterator<Item = Cube>,
+        constraints: impl Iterator<Item = usize>,
+    ) -> Knowledge {
+        let sorted = |cube: Cube| BTreeSet::from_iter(cube).into_iter().collect::<Cube>();
+        let lemmas: BTreeSet<Cube> = lemmas.map(sorted).collect();
+        let predicates = lemmas.iter().flatten().map(|lit| Detail::Predicate(lit.node()));
+        Knowledge { details: predicates.chain(constraints.map(Detail::Constraint)).collect(), lemmas }
+    }
+
+    pub fn lemmas(&self) -> impl Iterator<Item = &Cube> {
+        self.lemmas.iter()
+    }
+
+    /// The positions of the constraints that the proofs were given.
+    pub fn constraints(&self) -> impl Iterator<Item = usize> {
+        self.details.iter().filter_map(|detail| detail.constraint())
+    }
+
+    fn add(&mut self, certificate: &Certificate) {
+        self.absorb(&Knowledge::recalled(
+            certificate.lemmas.iter().cloned(),
+            certificate.constraints.iter().copied(),
+        ));
+    }
+
     pub fn absorb(&mut self, other: &Knowledge) {
         self.details.extend(&other.details);
         self.lemmas.extend(other.lemmas.iter().cloned());
@@ -40,81 +65,92 @@ struct Attempt {
     frames: Frames,
     hints: Vec<Cube>,
     lift: bool,
-    /// The last invariant that the checker refused.
-    refuted: BTreeSet<Cube>,
-    /// The newest case has not been searched for a real run.
-    suspect: bool,
-    /// A number of frames, and how many refinements have left it so.
-    stalled: (usize, usize),
+    /// How many abstract runs have looked real since the last case was added.
+    suspicions: u32,
 }
 
 /// Decides the goals of one problem in turn. Each starts from the lemmas of those before it.
 pub struct Prover<'a> {
     problem: &'a Problem,
     checker: Checker<'a>,
-    cases: Cases,
+    sample: Sample,
     attempt: Option<Attempt>,
-    refiner: Refiner<'a>,
+    /// One for each case that has been followed, and each set of nodes fixed with it.
+    refiners: FxHashMap<(Lit, Vec<(usize, bool)>), Refiner<'a>>,
+    pursuer: Pursuer<'a>,
     pub knowledge: Knowledge,
-    /// For each of the problem's words, whether searches have got by with it still.
-    pub held: Vec<bool>,
+    /// What an earlier check of this design, or one like it, knew.
+    pub recalled: Option<&'a Knowledge>,
 }
 
 impl<'a> Prover<'a> {
-    pub fn new(problem: &'a Problem, stop: &Stop) -> Self {
+    pub fn new(problem: &'a Problem) -> Self {
         Prover {
             problem,
             checker: Checker::new(problem),
-            cases: Cases::typical(problem),
+            sample: Sample::smallest(problem),
             attempt: None,
-            refiner: Refiner::new(problem, stop),
+            refiners: FxHashMap::default(),
+            pursuer: Pursuer::new(problem),
             knowledge: Knowledge::default(),
-            held: vec![true; problem.words.len()],
+            recalled: None,
         }
+    }
+
+    /// Excludes `goal` by known lemmas alone, if they are enough.
+    pub fn recheck(&mut self, goal: Lit, banned: &[usize], stop: &Stop) -> Result<Option<Answer>, Stopped> {
+        let recalled = self.recalled.cloned();
+        for knowledge in [Some(self.knowledge.clone()), recalled].into_iter().flatten() {
+            let given =
+                self.problem.constraints.iter().enumerate().filter(|(_, own)| own.tier == Tier::Always);
+            let constraints: BTreeSet<usize> =
+                given.map(|(position, _)| position).chain(knowledge.constraints()).collect();
+            let constraints = constraints.into_iter().filter(|position| !banned.contains(position)).collect();
+            let claim = Certificate { lemmas: knowledge.lemmas.into_iter().collect(), constraints };
+            if !claim.lemmas.is_empty()
+                && let Ok(certificate) = self.checker.check(&claim, goal, stop)?
+            {
+                self.knowledge.add(&certificate);
+                return Ok(Some(Answer::Unreachable(certificate)));
+            }
+        }
+        Ok(None)
+    }
+
+    fn begin(&mut self, goal: Lit, banned: &[usize], earlier: Option<Attempt>) -> Attempt {
+        let mut abstraction = Abstraction::coarsest(self.problem, goal, banned);
+        let known = || self.recalled.into_iter().chain([&self.knowledge]);
+        abstraction.keep(known().flat_map(|knowledge| &knowledge.details).copied());
+        let hints: BTreeSet<&Cube> =
+            known().flat_map(Knowledge::lemmas).chain(&self.problem.conjectures).collect();
+        let hints = hints.into_iter().cloned().collect();
+        // Frames say nothing of the goal, so those that led to one run help to find the next.
+        let frames = match earlier {
+            Some(earlier) => {
+                abstraction.include(&earlier.abstraction);
+                earlier.frames
+            }
+            None => {
+                self.sample = Sample::smallest(self.problem);
+                Frames::default()
+            }
+        };
+        Attempt { goal, banned: banned.to_vec(), abstraction, frames, hints, lift: true, suspicions: 0 }
     }
 
     /// Decides `goal` without the `banned` constraints, which must be redundant ones.
     pub fn decide(&mut self, goal: Lit, banned: &[usize], stop: &Stop) -> Result<Answer, Stopped> {
+        let is_resumed = self.attempt.as_ref().is_some_and(|own| own.goal == goal && own.banned == banned);
+        if !is_resumed && let Some(answer) = self.recheck(goal, banned, stop)? {
+            return Ok(answer);
+        }
         let mut attempt = match self.attempt.take().filter(|attempt| attempt.banned == banned) {
-            // Other searches may have learnt which inputs must move.
-            Some(attempt) if attempt.goal == goal => Attempt { suspect: self.cases.len() > 1, ..attempt },
-            earlier => {
-                let mut abstraction = Abstraction::coarsest(self.problem, goal, banned);
-                abstraction.keep(self.knowledge.details.iter().copied());
-                let mut hints: Vec<Cube> = self.knowledge.lemmas.iter().cloned().collect();
-                let claim =
-                    Certificate { lemmas: hints.clone(), constraints: abstraction.constraints().collect() };
-                if !hints.is_empty()
-                    && let Ok(certificate) = self.checker.check(&claim, goal, stop)?
-                {
-                    self.attempt = earlier;
-                    return Ok(Answer::Unreachable(certificate));
-                }
-                if earlier.is_none() && !self.cases.is_narrowest() {
-                    self.cases = Cases::typical(self.problem);
-                }
-                hints.extend(self.problem.conjectures.iter().cloned());
-                let suspect = earlier.is_some() && self.cases.len() > 1;
-                // Frames say nothing of the goal, so those that led to one run help to find the next.
-                let frames = earlier.map_or_else(Frames::default, |earlier| {
-                    abstraction.include(&earlier.abstraction);
-                    earlier.frames
-                });
-                Attempt {
-                    goal,
-                    banned: banned.to_vec(),
-                    abstraction,
-                    frames,
-                    hints,
-                    lift: true,
-                    suspect,
-                    stalled: (0, 0),
-                    refuted: BTreeSet::new(),
-                }
-            }
+            Some(attempt) if is_resumed => attempt,
+            earlier => self.begin(goal, banned, earlier),
         };
         loop {
             let Some(outcome) = self.advance(&mut attempt, stop).transpose() else { continue };
+            self.refiners.retain(|_, _| outcome.is_err());
             self.attempt = matches!(outcome, Ok(Answer::Reachable(_)) | Err(Stopped)).then_some(attempt);
             return outcome;
         }
@@ -124,15 +160,15 @@ impl<'a> Prover<'a> {
     fn advance(&mut self, attempt: &mut Attempt, stop: &Stop) -> Result<Option<Answer>, Stopped> {
         let started = Instant::now();
         let mut step =
-            Step::new(self.problem, &attempt.abstraction, &self.cases, attempt.goal, attempt.lift, stop);
+            Step::new(self.problem, &attempt.abstraction, &self.sample, attempt.goal, attempt.lift, stop);
         let mut induction = Induction::new(&mut step, &mut attempt.frames);
         induction.adopt(&attempt.hints)?;
         attempt.hints.clone_from(&self.problem.conjectures);
-        let outcome = induction.run();
+        let (outcome, frame) = (induction.run(), induction.any_frame());
         log::debug!(
-            "induction: {} predicates, {} cases, {} variables, {} queries, frames {:?} + {}, {:.2?}",
+            "induction: {} predicates, {} absent, {} variables, {} queries, frames {:?} + {}, {:.2?}",
             attempt.abstraction.predicates().count(),
-            self.cases.len(),
+            self.sample.absent(self.problem).count(),
             step.size(),
             step.queries,
             attempt.frames.levels.iter().map(Vec::len).collect::<Vec<_>>(),
@@ -140,9 +176,28 @@ impl<'a> Prover<'a> {
             started.elapsed()
         );
         match outcome? {
-            Outcome::Worn => Ok(None),
+            Outcome::Invariant(lemmas) if self.sample.unpin() => {
+                self.refiners.clear();
+                attempt.frames = Frames::default();
+                attempt.hints.extend(lemmas);
+                Ok(None)
+            }
             Outcome::Invariant(lemmas) => self.certify(attempt, lemmas, stop),
-            Outcome::Counterexample(path) => self.refine(attempt, &path, stop),
+            Outcome::Counterexample(path) => {
+                let started = Instant::now();
+                let constraints = step.forbidding(&frame, &path)?;
+                if constraints.is_empty() {
+                    let case = step.case_along(self.problem, &frame, &path)?;
+                    return self.refine(attempt, &path, case, stop);
+                }
+                log::debug!(
+                    "forbidden {:.2?} by {:?}",
+                    started.elapsed(),
+                    self.problem.describe_all(&constraints)
+                );
+                attempt.abstraction.keep(constraints);
+                Ok(None)
+            }
         }
     }
 
@@ -158,29 +213,47 @@ impl<'a> Prover<'a> {
         log::debug!("check of {} lemmas: {}, {:.2?}", claim.lemmas.len(), checked.is_ok(), started.elapsed());
         match checked {
             Ok(certificate) => {
-                let predicates = certificate.lemmas.iter().flatten().map(|lit| Detail::Predicate(lit.node()));
-                let others = attempt
-                    .abstraction
-                    .kept
-                    .iter()
-                    .copied()
-                    .filter(|detail| !matches!(detail, Detail::Predicate(_)));
-                self.knowledge.details.extend(predicates.chain(others));
-                self.knowledge.lemmas.extend(certificate.lemmas.iter().cloned());
+                self.knowledge.add(&certificate);
+                let others =
+                    attempt.abstraction.kept.iter().filter(|detail| !matches!(detail, Detail::Predicate(_)));
+                self.knowledge.details.extend(others);
                 Ok(Some(Answer::Unreachable(certificate)))
             }
-            Err(_) if self.cases.covers_all() && !self.cases.is_narrow() => {
-                Ok(Some(Answer::Failed("an invariant did not pass its recheck")))
-            }
-            Err(Refuted(case)) => {
-                let stuck =
-                    attempt.frames.inductive.iter().cloned().collect::<BTreeSet<_>>() == attempt.refuted;
-                attempt.refuted = attempt.frames.inductive.iter().cloned().collect();
-                attempt.suspect = true;
-                self.cases.learn(self.problem, case, stuck);
+            Err(refuted) => {
+                if !self.sample.learn(self.problem, &claim, &refuted, stop)? {
+                    return Ok(Some(Answer::Failed("an invariant did not pass its recheck")));
+                }
+                attempt.suspicions = 0;
+                self.refiners.clear();
                 attempt.hints.extend(std::mem::take(&mut attempt.frames).inductive);
                 Ok(None)
             }
+        }
+    }
+
+    /// Follows a path with the parameters as in `case`, or without one, open.
+    fn follow(
+        &mut self,
+        attempt: &Attempt,
+        path: &[Cube],
+        case: Option<&[bool]>,
+        stop: &Stop,
+    ) -> Result<Followed, Stopped> {
+        let (problem, goal) = (self.problem, attempt.goal);
+        let mut follow = |fixed: Vec<(usize, bool)>| {
+            let refiner = self.refiners.entry((goal, fixed));
+            let refiner = refiner.or_insert_with_key(|(_, fixed)| Refiner::new(problem, goal, fixed, stop));
+            refiner.follow(path, &attempt.abstraction, stop)
+        };
+        let firm = problem.parameters.iter().zip(case.unwrap_or_default()).filter(|(own, _)| !own.loose);
+        let firm: Vec<(usize, bool)> = firm.map(|(own, &value)| (own.latch.node(), value)).collect();
+        match follow([firm.clone(), self.sample.fixed(problem)].concat())? {
+            Followed::Real(trace) if !meets(problem, &[goal], &trace) => {
+                log::debug!("unreal in the miniature");
+                let pursued = case.map_or(Ok(None), |case| self.pursuer.pursue(goal, case, path, 0, stop))?;
+                pursued.map_or_else(|| follow(firm), |trace| Ok(Followed::Real(trace)))
+            }
+            followed => Ok(followed),
         }
     }
 
@@ -188,33 +261,29 @@ impl<'a> Prover<'a> {
         &mut self,
         attempt: &mut Attempt,
         path: &[Cube],
+        case: Option<Vec<bool>>,
         stop: &Stop,
     ) -> Result<Option<Answer>, Stopped> {
         let started = Instant::now();
-        // The checker found a case in which the lemmas fail, and they could not be mended: suspect the design.
-        if attempt.suspect
-            && let Some(case) = self.cases.newest_first().next()
-            && let Some(trace) = pursue(self.problem, attempt.goal, case, &self.held, PURSUIT, stop)?
+        let mut best = self.follow(attempt, path, case.as_deref(), stop)?;
+        // Nothing likely explains the run, so perhaps only the walk's own choices stood in its way.
+        if let Some(case) = &case
+            && matches!(best, Followed::Blocked(_, tier) if tier >= Tier::Unlikely)
         {
-            return Ok(Some(Answer::Reachable(trace)));
-        }
-        attempt.suspect = false;
-        // There are always likely details to add. When they stop pushing runs deeper, they are not the reason.
-        let depth = attempt.frames.levels.len();
-        attempt.stalled = (depth, if attempt.stalled.0 == depth { attempt.stalled.1 + 1 } else { 0 });
-        self.refiner.least_tier = if attempt.stalled.1 >= PATIENCE { Tier::Plausible } else { Tier::Likely };
-        // The path may belong to any case. In the wrong one, it is blocked for no reason or a poor one.
-        let mut best = Followed::Blocked(Vec::new(), Tier::Last);
-        for case in self.cases.newest_first() {
-            let followed = self.refiner.follow(path, attempt.goal, case, &attempt.abstraction, stop)?;
-            let rank = |followed: &Followed| match followed {
-                Followed::Real(_) => (false, Tier::Always),
-                Followed::Blocked(details, tier) => (details.is_empty(), *tier),
-            };
-            best = std::cmp::min_by_key(best, followed, rank);
-            if rank(&best) <= (false, Tier::Plausible) {
-                break;
+            attempt.suspicions += 1;
+            if attempt.suspicions.is_power_of_two() {
+                let round = attempt.suspicions.ilog2();
+                best =
+                    self.pursuer.pursue(attempt.goal, case, path, round, stop)?.map_or(best, Followed::Real);
             }
+        }
+        // One at a time, these would each take a round of their own.
+        if matches!(best, Followed::Blocked(_, tier) if tier > Tier::Likely)
+            && attempt.lift
+            && attempt.abstraction.keep_predicates(Tier::Plausible)
+        {
+            log::debug!("all plausible predicates");
+            return Ok(None);
         }
         match best {
             Followed::Real(trace) => {
@@ -222,7 +291,7 @@ impl<'a> Prover<'a> {
                 Ok(Some(Answer::Reachable(trace)))
             }
             Followed::Blocked(details, _) if details.is_empty() && !attempt.lift => {
-                if !self.cases.widen() {
+                if !self.sample.widen() {
                     return Ok(Some(Answer::Failed("refinement made no progress")));
                 }
                 attempt.hints.extend(std::mem::take(&mut attempt.frames).inductive);
@@ -230,13 +299,11 @@ impl<'a> Prover<'a> {
                 Ok(None)
             }
             Followed::Blocked(details, tier) => {
-                let names =
-                    || details.iter().map(|&detail| self.problem.describe(detail)).collect::<Vec<_>>();
                 log::debug!(
                     "refinement of {} cycles, {:.2?}, {tier:?}: {:?}",
                     path.len(),
                     started.elapsed(),
-                    names()
+                    self.problem.describe_all(&details)
                 );
                 // No new detail means that lifting made the run up.
                 attempt.lift = !details.is_empty();

@@ -1,165 +1,211 @@
 //! Bounded search for traces of the exact circuit. It finds bugs and witnesses, and never proves.
 //!
-//! So it may narrow the search as it likes. Few inputs need ever move, and with the rest folded to
-//! zero a deep search takes milliseconds. Which must move is learnt from quick refutations, from
-//! other searches of the same design, and failing those from one trace in which all may.
+//! So it may narrow the search as it likes. Uninitialised registers start at zero.
 
-use super::problem::{Problem, Trace};
-use super::tidy::tidy;
-use super::window::{Breadth, Scope, Window};
-use crate::circuit::Lit;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::problem::{Cube, Problem, Spare, Trace};
+use super::sat::{Manner, Solver};
+use super::tidy::meets;
+use super::unroll::{Start, Unrolling};
+use crate::circuit::{Lanes, Lit};
 use crate::stop::{Stop, Stopped};
 
-/// Conflicts within which a refutation counts as obvious.
-const GLANCE: u32 = 20;
-/// The lengths tried for one stage of a pursuit. Instructions that only fill the queue must commit too.
-const LEGS: [usize; 3] = [11, 15, 22];
+/// How often a search gives up the part of its guide that stood in its way.
+const DETOURS: usize = 12;
 
-#[derive(Clone, Copy)]
-pub struct Effort {
-    /// The most that one query may take.
-    pub conflicts: u32,
-    /// Whether to let every input move when few will not do. That is slow where there is no trace.
-    pub thorough: bool,
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Breadth {
+    /// Wide words keep to their usual values, the parameters to one case, and spare entries stay
+    /// unused. That folds most of the datapath away.
+    Usual,
+    Any,
 }
 
+/// Some cycles of a circuit in one solver.
 pub struct Search<'a> {
     problem: &'a Problem,
-    scope: Scope<'a>,
-    /// Every word is in it, under a switch.
-    whole: Window<'a>,
-    folded: Option<(Vec<bool>, Window<'a>)>,
-    /// For each of the problem's words, whether no trace so far has needed it to move.
-    pub held: Vec<bool>,
-    /// Whether no trace of another problem has.
-    pub held_elsewhere: Vec<bool>,
+    breadth: Breadth,
+    /// The cycles before the first frame.
+    prefix: Trace,
+    /// The latches that are not free in the first frame.
+    start: Vec<(usize, bool)>,
+    unused: Vec<&'a Spare>,
+    unrolling: Unrolling<'a>,
+    solver: Solver,
+    /// For each frame, the constraints up to it.
+    legal: Vec<Lit>,
+    leaves: Vec<usize>,
 }
 
 impl<'a> Search<'a> {
-    pub fn new(problem: &'a Problem, scope: Scope<'a>) -> Self {
-        let whole = Window::new(problem, scope, vec![false; problem.words.len()]);
-        let held = vec![true; problem.words.len()];
-        Search { problem, scope, whole, folded: None, held_elsewhere: held.clone(), held }
+    /// Among the runs that begin with `prefix`. The parameters are as in `case`, or else as in a
+    /// prefix that is not empty, or else typical.
+    pub fn new(problem: &'a Problem, breadth: Breadth, mut prefix: Trace, case: Option<&[bool]>) -> Self {
+        let circuit = &problem.circuit;
+        let parameters = problem.parameters.iter().enumerate();
+        let values = parameters.map(|(position, parameter)| {
+            let node = parameter.latch.node();
+            let earlier = prefix.cycles.first().map(|set| set.contains(&node));
+            let given = case.map(|case| case[position]).filter(|_| !parameter.loose);
+            (node, given.or(earlier).unwrap_or(parameter.typical))
+        });
+        let values: FxHashMap<usize, bool> = values.collect();
+        if let Some(first) = prefix.cycles.first_mut() {
+            first.retain(|leaf| !values.contains_key(leaf));
+            first.extend(values.iter().filter(|(_, set)| **set).map(|(&node, _)| node));
+        }
+        let mut lanes = Lanes::new(circuit);
+        values.iter().for_each(|(&node, &value)| lanes.set(node, value));
+        prefix.cycles.iter().for_each(|set| lanes.play(set));
+        lanes.settle();
+        let is_open = |node: usize| {
+            let parameter = problem.parameters.iter().find(|parameter| parameter.latch.node() == node);
+            prefix.cycles.is_empty() && parameter.is_some_and(|own| own.loose || breadth == Breadth::Any)
+        };
+        let start = circuit
+            .latches()
+            .map(|(node, _)| node)
+            .filter(|&node| !(values.contains_key(&node) && is_open(node)));
+        let is_unused = |spare: &&Spare| {
+            let chosen = spare.chosen.iter().any(|&chosen| lanes.holds(chosen));
+            breadth == Breadth::Usual && spare.used.is_some() && !chosen
+        };
+        Search {
+            problem,
+            breadth,
+            start: start.map(|node| (node, lanes.holds(Lit::of(node)))).collect(),
+            unused: problem.spares.iter().filter(is_unused).collect(),
+            prefix,
+            unrolling: Unrolling::new(circuit, FxHashSet::default()),
+            solver: Solver::new(&Stop::default(), Manner::Deep),
+            legal: Vec::new(),
+            leaves: (1..circuit.aig.len()).filter(|&node| circuit.aig.gate(node).is_none()).collect(),
+        }
     }
 
-    /// Looks for a run that meets one of `goals` by this cycle, counted from 0.
+    /// Looks for a run that meets one of `goals` this many cycles after the prefix, counted from 0.
     pub fn find(
         &mut self,
         goals: &[Lit],
         cycle: usize,
-        effort: Effort,
+        conflicts: u32,
+        stop: &Stop,
+    ) -> Result<Option<Trace>, Stopped> {
+        self.find_along(&[], goals, cycle, conflicts, stop)
+    }
+
+    /// As [`Search::find`], keeping as far as it can to `guide`, whose last cube is for the last cycle.
+    pub fn find_along(
+        &mut self,
+        guide: &[Cube],
+        goals: &[Lit],
+        cycle: usize,
+        conflicts: u32,
         stop: &Stop,
     ) -> Result<Option<Trace>, Stopped> {
         let started = std::time::Instant::now();
-        let mut held = self.held.clone();
-        let mut found = if self.folded.is_some() {
-            self.solve_folded(goals, cycle, &held, effort, stop)?
-        } else {
-            Found::Nothing
-        };
-        if matches!(found, Found::Nothing) {
-            held.iter_mut().zip(&self.held_elsewhere).for_each(|(held, elsewhere)| *held &= elsewhere);
-            while self.whole.solve(goals, cycle, &held, GLANCE, stop)? == Some(false)
-                && self.whole.release_blamed(&mut held)
-            {}
-            found = self.solve_folded(goals, cycle, &held, effort, stop)?;
+        self.solver.set_stop(stop);
+        while self.unrolling.frames() <= cycle {
+            stop.check()?;
+            self.extend();
         }
-        if matches!(found, Found::Nothing)
-            && effort.thorough
-            && self.whole.solve(goals, cycle, &[], effort.conflicts, stop)? == Some(true)
-        {
-            let trace = tidy(self.problem, goals, self.whole.trace(cycle));
-            for (word, held) in held.iter_mut().enumerate() {
-                *held &= !moves(self.problem, word, &trace);
+        let copies: Vec<Lit> = goals.iter().map(|&goal| self.unrolling.copy(cycle, goal)).collect();
+        let mut assumptions = vec![self.legal[cycle], self.unrolling.aig.any(copies)];
+        for (frame, cube) in (0..=cycle).rev().zip(guide.iter().rev()) {
+            assumptions.extend(
+                cube.iter().map(|&lit| self.unrolling.copy(frame, lit)).filter(|lit| lit.node() != 0),
+            );
+        }
+        let built = started.elapsed();
+        let before = self.solver.conflicts;
+        let mut answer = None;
+        for _ in 0..DETOURS {
+            answer = self.solver.solve_within(&self.unrolling.aig, &assumptions, conflicts)?;
+            if answer != Some(false)
+                || assumptions.extract_if(2.., |lit| self.solver.needed(*lit)).count() == 0
+            {
+                break;
             }
-            found = Found::Trace(trace);
         }
-        let moving = held.iter().filter(|held| !**held).count();
         log::debug!(
-            "search at {cycle}: {}, {moving} words move, {:.2?}",
-            matches!(found, Found::Trace(_)),
-            started.elapsed()
+            "search at {cycle}: {answer:?}, {:.2?}, built in {built:.2?}, {} of {} gates, {} conflicts, guide {}",
+            started.elapsed(),
+            self.solver.size(),
+            self.unrolling.aig.len(),
+            self.solver.conflicts - before,
+            guide.len()
         );
-        let Found::Trace(trace) = found else { return Ok(None) };
-        self.held = held;
-        Ok(Some(trace))
+        // An unused entry is taken for zero, which need not be what it holds.
+        Ok((answer == Some(true))
+            .then(|| self.trace(cycle))
+            .filter(|trace| meets(self.problem, goals, trace)))
     }
 
-    fn leg(&mut self, goal: Lit, effort: Effort, stop: &Stop) -> Result<Option<Trace>, Stopped> {
-        let start = self.scope.prefix.cycles.len();
-        let attempts = LEGS.into_iter().map(|cycles| self.find(&[goal], start + cycles, effort, stop));
-        attempts.filter_map(Result::transpose).next().transpose()
+    fn trace(&self, last: usize) -> Trace {
+        let set = |frame| {
+            let set = self.choices(frame).filter(|&(_, copy)| self.solver.leaf_value(copy));
+            set.map(|(leaf, _)| leaf).collect()
+        };
+        Trace { cycles: self.prefix.cycles.iter().cloned().chain((0..=last).map(set)).collect() }
     }
 
-    /// Reaches `goal` again with as few words as will do. A short cut can lead to a dead end.
-    fn plainest(&mut self, goal: Lit, trace: Trace, effort: Effort, stop: &Stop) -> Result<Trace, Stopped> {
-        let (problem, cycle) = (self.problem, trace.cycles.len() - 1);
-        let mut trace = tidy(problem, &[goal], trace);
-        let mut held = self.held.clone();
-        let mut tried = held.clone();
-        while let Some(word) = (0..held.len()).find(|&word| !tried[word] && moves(problem, word, &trace)) {
-            (tried[word], held[word]) = (true, true);
-            match self.solve_folded(&[goal], cycle, &held, effort, stop)? {
-                Found::Trace(plainer) => trace = tidy(problem, &[goal], plainer),
-                _ => held[word] = false,
+    fn is_chosen(&self, leaf: usize, frame: usize) -> bool {
+        self.problem.circuit.is_chosen(leaf, self.prefix.cycles.len() + frame)
+    }
+
+    /// The leaves that a run chooses in one cycle, and their copies: leaves or constants.
+    fn choices(&self, frame: usize) -> impl Iterator<Item = (usize, Lit)> + '_ {
+        let chosen = self.leaves.iter().filter(move |&&leaf| self.is_chosen(leaf, frame));
+        chosen.filter_map(move |&leaf| Some((leaf, self.unrolling.copied(frame, Lit::of(leaf))?)))
+    }
+
+    /// The leaves that are not free in a new frame, and their values.
+    fn presets(&mut self, frame: usize) -> Vec<(usize, Lit)> {
+        let mut presets: Vec<(usize, Lit)> = Vec::new();
+        for word in self.problem.words.iter().filter(|word| !word.usually.is_empty()) {
+            if self.breadth == Breadth::Usual && self.is_chosen(word.leaves[0], frame) {
+                let second = self.unrolling.aig.leaf();
+                for &(leaf, [a, b]) in &word.usually {
+                    presets.push((leaf, self.unrolling.aig.mux(second, Lit::constant(b), Lit::constant(a))));
+                }
             }
         }
-        log::debug!("plainest run: {} cycles", trace.cycles.len());
-        Ok(trace)
+        let start = self.start.iter().filter(|_| frame == 0);
+        let fixed = start.chain(self.unused.iter().flat_map(|spare| &spare.nodes));
+        presets.extend(fixed.map(|&(node, value)| (node, Lit::constant(value))));
+        presets
     }
 
-    fn solve_folded(
-        &mut self,
-        goals: &[Lit],
-        cycle: usize,
-        held: &[bool],
-        effort: Effort,
-        stop: &Stop,
-    ) -> Result<Found, Stopped> {
-        let window = match &mut self.folded {
-            Some((own, window)) if own == held => window,
-            other => {
-                &mut other.insert((held.to_vec(), Window::new(self.problem, self.scope, held.to_vec()))).1
+    /// Adds a frame, and returns the conjunction of `constraints` in it.
+    fn open(&mut self, presets: &[(usize, Lit)], constraints: &[Lit]) -> Lit {
+        let start = self.unrolling.frames().checked_sub(1).map_or(Start::Anywhere, Start::After);
+        let frame = self.unrolling.add_frame(start);
+        presets.iter().for_each(|&(leaf, value)| self.unrolling.fix(frame, leaf, value));
+        let copies: Vec<Lit> = constraints.iter().map(|&holds| self.unrolling.copy(frame, holds)).collect();
+        self.unrolling.aig.all(copies)
+    }
+
+    /// Adds a cycle. Inputs that the constraints force, such as reset, become constants in it.
+    fn extend(&mut self) {
+        let frame = self.unrolling.frames();
+        let mut presets = self.presets(frame);
+        let unused = self.unused.iter().filter_map(|spare| Some(!spare.used?));
+        let constraints: Vec<Lit> = self.problem.required().chain(unused).collect();
+        let mut conjuncts = vec![self.open(&presets, &constraints)];
+        let mut forced = FxHashSet::default();
+        while let Some(lit) = conjuncts.pop() {
+            if forced.insert(lit) && !lit.inverted() {
+                conjuncts.extend(self.unrolling.aig.gate(lit.node()).into_iter().flatten());
             }
-        };
-        Ok(match window.solve(goals, cycle, &[], effort.conflicts, stop)? {
-            Some(true) => Found::Trace(window.trace(cycle)),
-            Some(false) => Found::Nothing,
-            None => Found::GaveUp,
-        })
+        }
+        for (leaf, copy) in self.choices(frame) {
+            let values = [false, true].into_iter().filter(|&value| forced.contains(&copy.invert_if(!value)));
+            presets.extend(values.map(|value| (leaf, Lit::constant(value))));
+        }
+        self.unrolling.drop_frame();
+        let legal = self.open(&presets, &constraints);
+        let earlier = self.legal.last().copied().unwrap_or(Lit::TRUE);
+        self.legal.push(self.unrolling.aig.and(earlier, legal));
     }
-}
-
-fn moves(problem: &Problem, word: usize, trace: &Trace) -> bool {
-    trace.cycles.iter().any(|set| problem.words[word].leaves.iter().any(|leaf| set.contains(leaf)))
-}
-
-enum Found {
-    Trace(Trace),
-    Nothing,
-    GaveUp,
-}
-
-/// Looks for a run to `goal` with the parameters as in `case`. Entries far from the typical ones
-/// take long to reach, so it first finds its way to the problem's waypoint.
-pub fn pursue(
-    problem: &Problem,
-    goal: Lit,
-    case: &[bool],
-    held: &[bool],
-    effort: Effort,
-    stop: &Stop,
-) -> Result<Option<Trace>, Stopped> {
-    let search = |prefix| {
-        let search = Search::new(problem, Scope { breadth: Breadth::Usual, prefix, case: Some(case) });
-        Search { held_elsewhere: held.to_vec(), ..search }
-    };
-    let from_reset = Trace::default();
-    let mut prefix = Trace::default();
-    if let Some(waypoint) = problem.waypoint {
-        let mut approach = search(&from_reset);
-        let Some(trace) = approach.leg(waypoint, effort, stop)? else { return Ok(None) };
-        prefix = approach.plainest(waypoint, trace, effort, stop)?;
-    }
-    search(&prefix).leg(goal, effort, stop)
 }

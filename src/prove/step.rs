@@ -6,20 +6,24 @@
 
 use rustc_hash::FxHashMap;
 
-use super::abstraction::Abstraction;
-use super::cases::Cases;
+use super::abstraction::{Abstraction, Detail};
 use super::lift::Lifter;
-use super::problem::{Cube, Problem};
-use super::sat::Solver;
+use super::problem::{Cube, Problem, Tier};
+use super::sample::Sample;
+use super::sat::{Manner, Solver};
 use super::unroll::{Start, Unrolling};
 use crate::circuit::{Aig, Lit};
 use crate::stop::{Stop, Stopped};
+
+/// How many values of the parameters are tried on one path.
+const CASES_TRIED: usize = 4;
 
 #[derive(Clone, Copy)]
 struct Copies {
     now: Lit,
     next: Lit,
     initial: Lit,
+    tier: Tier,
 }
 
 pub struct Step {
@@ -29,12 +33,15 @@ pub struct Step {
     copies: FxHashMap<usize, Copies>,
     /// The constraints that read inputs, which a predecessor must satisfy.
     on_inputs: Vec<Lit>,
-    lifter: Option<Lifter>,
+    /// The likelier constraints that the abstraction does without.
+    left_out: Vec<(Detail, Lit)>,
+    parameters: Vec<Lit>,
+    handy: Lit,
+    lifter: Lifter,
+    lift: bool,
     goal: Lit,
     /// Assume this to start from an initial state.
     pub initially: Lit,
-    /// The switch of the last query's own clause, still to be retired.
-    scratch: Option<Lit>,
     pub queries: usize,
 }
 
@@ -42,24 +49,40 @@ impl Step {
     pub fn new(
         problem: &Problem,
         abstraction: &Abstraction,
-        cases: &Cases,
+        sample: &Sample,
         goal: Lit,
         lift: bool,
         stop: &Stop,
     ) -> Step {
         let circuit = &problem.circuit;
         let mut unrolling = Unrolling::new(circuit, abstraction.cut_gates(problem));
-        let (now, next) = unrolling.add_step(Start::Anywhere, cases);
-        for (node, value) in cases.fixed(problem) {
-            unrolling.fix(now, node, Lit::constant(value));
+        let mut solver = Solver::new(stop, Manner::Quiet);
+        let now = unrolling.add_frame(Start::Anywhere);
+        for &chosen in sample.absent(problem).flat_map(|spare| &spare.chosen).filter(|_| !sample.is_pinned())
+        {
+            let chosen = unrolling.copy(now, chosen);
+            solver.clause(&unrolling.aig, &[!chosen]);
+        }
+        let fixed = sample.fixed(problem);
+        fixed.iter().for_each(|&(node, value)| unrolling.fix(now, node, Lit::constant(value)));
+        let next = match sample.is_pinned() {
+            true => unrolling.add_frame(Start::After(now)),
+            false => unrolling.add_successor(now, &problem.identities, &mut solver),
+        };
+        for &chosen in sample.absent(problem).flat_map(|spare| &spare.chosen) {
+            unrolling.fix(next, chosen.node(), Lit::constant(chosen.inverted()));
         }
         let initial = unrolling.add_frame(Start::Initial);
-        let mut solver = Solver::light(stop);
         let predicates: Vec<Lit> = abstraction.predicates().collect();
         let mut copies = FxHashMap::default();
+        let mut tiers: FxHashMap<usize, Tier> = FxHashMap::default();
+        for &(lit, tier) in &problem.predicates {
+            tiers.entry(lit.node()).and_modify(|own| *own = tier.min(*own)).or_insert(tier);
+        }
         for &predicate in &predicates {
+            let tier = tiers.get(&predicate.node()).map_or(Tier::Last, |&tier| tier);
             let [now, next, initial] = [now, next, initial].map(|frame| unrolling.copy(frame, predicate));
-            copies.insert(predicate.node(), Copies { now, next, initial });
+            copies.insert(predicate.node(), Copies { now, next, initial, tier });
         }
         let goal = unrolling.copy(now, goal);
         let stateful = circuit.functions_of(|leaf| circuit.latch(leaf).is_some());
@@ -69,36 +92,47 @@ impl Step {
             constraints.push(unrolling.copy(now, holds));
             on_inputs.extend(constraints.last().filter(|_| !stateful[holds.node()]));
         }
-        let initially = unrolling.aig.leaf();
+        let left_out = abstraction.left_out.iter().filter_map(|&(detail, tier)| match detail {
+            Detail::Constraint(position) if tier <= Tier::Plausible => {
+                Some((detail, unrolling.copy(now, problem.constraints[position].holds)))
+            }
+            _ => None,
+        });
+        let left_out = left_out.collect();
+        let parameters =
+            problem.parameters.iter().map(|parameter| unrolling.copy(now, parameter.latch)).collect();
+        let handy = unrolling.copy(now, problem.handy.unwrap_or(Lit::TRUE));
+        let mut initial_values = Vec::new();
         let mut latches = Vec::new();
         for node in 1..circuit.aig.len() {
             if let Some(copy) = unrolling.copied(now, Lit::of(node))
-                && (copy.node() != 0 || !cases.is_narrow())
+                && copy.node() != 0
                 && let Some(latch) = circuit.latch(node)
             {
-                if let Some(value) = latch.initial {
-                    solver.clause(&unrolling.aig, &[!initially, copy.invert_if(!value)]);
-                }
-                if cases.covers_all() || latch.next.node() != node {
-                    latches.push(copy.node());
+                initial_values.extend(latch.initial.map(|value| copy.invert_if(!value)));
+                if problem.parameters.iter().all(|own| own.latch.node() != node) {
+                    latches.push((copy.node(), problem.registers.get(&node).copied().unwrap_or(node) as u32));
                 }
             }
         }
-        let aig = unrolling.aig;
+        let mut aig = unrolling.aig;
+        let initially = aig.all(initial_values);
         let current: Vec<Lit> = predicates.iter().map(|predicate| copies[&predicate.node()].now).collect();
-        current.iter().for_each(|&lit| solver.load(&aig, lit));
         constraints.iter().for_each(|&holds| solver.clause(&aig, &[holds]));
-        let lifter = lift.then(|| Lifter::new(&aig, &current, &latches));
+        let lifter = Lifter::new(&aig, &current, &latches);
         Step {
             aig,
             solver,
             predicates,
             copies,
             on_inputs,
+            left_out,
+            parameters,
+            handy,
             lifter,
             goal,
             initially,
-            scratch: None,
+            lift,
             queries: 0,
         }
     }
@@ -115,12 +149,21 @@ impl Step {
         cube.iter().map(|&lit| self.copy(lit, which)).collect()
     }
 
+    pub fn tier(&self, lit: Lit) -> Tier {
+        self.copies[&lit.node()].tier
+    }
+
     pub fn knows(&self, cube: &[Lit]) -> bool {
         cube.iter().all(|lit| self.copies.contains_key(&lit.node()))
     }
 
     pub fn switch(&mut self) -> Lit {
         self.aig.leaf()
+    }
+
+    /// Forgets every exclusion. What the solver has learnt from them stays, so they must be renewed or strengthened.
+    pub fn forget_exclusions(&mut self) {
+        self.solver.forget_clauses();
     }
 
     /// While `switch` is assumed, no query starts in `cube`.
@@ -131,9 +174,6 @@ impl Step {
     }
 
     fn solve(&mut self, switches: &[Lit], holding: &[Lit]) -> Result<bool, Stopped> {
-        if let Some(retired) = self.scratch.take_if(|switch| !switches.contains(switch)) {
-            self.solver.clause(&self.aig, &[!retired]);
-        }
         self.queries += 1;
         self.solver.solve(&self.aig, &[switches, holding].concat())
     }
@@ -153,12 +193,8 @@ impl Step {
 
     /// Whether some step from outside `cube` ends in it.
     pub fn enters(&mut self, switches: &[Lit], cube: &[Lit]) -> Result<bool, Stopped> {
-        let outside = self.switch();
-        if let Some(retired) = self.scratch.replace(outside) {
-            self.solver.clause(&self.aig, &[!retired]);
-        }
-        self.exclude(outside, cube);
-        self.reaches(&[switches, &[outside]].concat(), cube)
+        let inside = self.aig.all(self.copies(cube, |c| c.now));
+        self.reaches(&[switches, &[!inside]].concat(), cube)
     }
 
     pub fn needed(&self, switch: Lit) -> bool {
@@ -174,23 +210,72 @@ impl Step {
         self.copy(lit, |c| c.initial) == Lit::FALSE
     }
 
-    /// Whether the state that the last query started from satisfies `lit`.
-    pub fn started_with(&self, lit: Lit) -> bool {
-        self.solver.value(self.copy(lit, |c| c.now))
+    /// The conditions of each step of a path, the last of which meets the goal.
+    fn steps(&self, path: &[Cube]) -> Vec<Vec<Lit>> {
+        let ends = path[1..].iter().map(|cube| self.copies(cube, |c| c.next)).chain([vec![self.goal]]);
+        path.iter().zip(ends).map(|(cube, end)| [self.copies(cube, |c| c.now), end].concat()).collect()
+    }
+
+    /// Few of the left-out constraints that forbid some steps of `path`.
+    pub fn forbidding(&mut self, frame: &[Lit], path: &[Cube]) -> Result<Vec<Detail>, Stopped> {
+        let mut needed: Vec<(Detail, Lit)> = Vec::new();
+        for step in self.steps(path) {
+            let mut undecided = self.left_out.clone();
+            let mut dropped = None;
+            loop {
+                let constraints: Vec<Lit> =
+                    needed.iter().chain(&undecided).map(|&(_, holds)| holds).collect();
+                match (self.solve(frame, &[&step[..], &constraints].concat())?, dropped) {
+                    (false, _) => undecided.retain(|&(_, holds)| self.solver.needed(holds)),
+                    (true, None) => break,
+                    (true, Some(constraint)) => needed.push(constraint),
+                }
+                dropped = undecided.pop();
+                if dropped.is_none() {
+                    break;
+                }
+            }
+        }
+        Ok(needed.into_iter().map(|(detail, _)| detail).collect())
+    }
+
+    /// Values of the firm parameters that allow every step of `path`, as typical as is easy.
+    pub fn case_along(
+        &mut self,
+        problem: &Problem,
+        frame: &[Lit],
+        path: &[Cube],
+    ) -> Result<Option<Vec<bool>>, Stopped> {
+        let mut case: Vec<bool> = problem.parameters.iter().map(|parameter| parameter.typical).collect();
+        let firm: Vec<usize> = (0..case.len()).filter(|&at| !problem.parameters[at].loose).collect();
+        let steps = self.steps(path);
+        for _ in 0..CASES_TRIED {
+            let wishes: Vec<Lit> = firm.iter().map(|&at| self.parameters[at].invert_if(!case[at])).collect();
+            let mut refusals = steps
+                .iter()
+                .map(|step| Ok((!self.solve(frame, &[&wishes, &step[..]].concat())?).then_some(step)));
+            let Some(step) = refusals.find_map(Result::transpose).transpose()? else { return Ok(Some(case)) };
+            let mut granted = step.clone();
+            for wish in [self.handy].into_iter().chain(wishes.iter().rev().copied()) {
+                let possible = self.solve(frame, &[&granted[..], &[wish]].concat())?;
+                granted.push(wish.invert_if(!possible));
+            }
+            for &at in &firm {
+                case[at] = granted[step.len() + 1..].contains(&self.parameters[at]);
+            }
+        }
+        Ok(None)
     }
 
     /// The abstract states like the last query's, which step into `target` or, with none, meet the goal.
     pub fn predecessor(&mut self, target: Option<&[Lit]>) -> Cube {
         let mut roots = target.map_or(vec![self.goal], |cube| self.copies(cube, |c| c.next));
         roots.extend(&self.on_inputs);
-        let needed = self.lifter.as_mut().map(|lifter| lifter.needed(&self.aig, &self.solver, &roots));
-        let kept = self
-            .predicates
-            .iter()
-            .enumerate()
-            .filter(|(at, _)| needed.as_ref().is_none_or(|needed| needed[*at]));
+        self.lifter.read(&self.aig, &self.solver, &roots);
+        let copies = self.predicates.iter().map(|&predicate| (predicate, self.copy(predicate, |c| c.now)));
+        let kept = copies.filter(|&(_, now)| !self.lift || now.node() != 0 && self.lifter.matters(now));
         let mut cube: Cube =
-            kept.map(|(_, &predicate)| predicate.invert_if(!self.started_with(predicate))).collect();
+            kept.map(|(predicate, now)| predicate.invert_if(!self.lifter.holds(now))).collect();
         cube.sort();
         cube
     }

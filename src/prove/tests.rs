@@ -87,9 +87,9 @@ fn random_problem(random: &mut fastrand::Rng) -> (Problem, Vec<Lit>) {
             );
         }
     }
-    for is_entry in [false, true] {
+    for part in [Part::Bits, Part::Entry] {
         let nodes = vec![(random.usize(parameters + 1..=LATCHES + INPUTS), random.bool())];
-        problem.spares.push(Spare { nodes, is_entry, ..Spare::default() });
+        problem.spares.push(Spare { nodes, part, ..Spare::default() });
     }
     problem.words =
         (1..=LATCHES + INPUTS).map(|leaf| Choice { leaves: vec![leaf], usually: Vec::new() }).collect();
@@ -139,7 +139,7 @@ fn agrees_with_enumeration_on_random_circuits() {
     let mut counts = [0; 2];
     for seed in 0..1500 {
         let (problem, goals) = random_problem(&mut fastrand::Rng::with_seed(seed));
-        let mut prover = Prover::new(&problem, &Stop::default());
+        let mut prover = Prover::new(&problem);
         for goal in goals {
             let expected = reachable_by_enumeration(&problem, goal);
             assert_eq!(
@@ -219,7 +219,7 @@ fn gives_no_wrong_verdict_on_the_public_suite() {
         let expected = !text.trim_end().lines().last().unwrap().to_lowercase().contains("unsat");
         let (problem, goal) = read_aag(&text);
         let stop = Stop::default().within(Duration::from_secs(1));
-        match reachable(&mut Prover::new(&problem, &stop), &problem, goal, &stop) {
+        match reachable(&mut Prover::new(&problem), &problem, goal, &stop) {
             Some(found) => {
                 assert_eq!(found, expected, "{}", file.display());
                 right += 1;

@@ -5,6 +5,7 @@
 
 use super::problem::{Problem, Trace};
 use crate::circuit::{Lanes, Lit};
+use crate::stop::Stop;
 
 #[derive(Clone, Copy)]
 enum Edit<'a> {
@@ -12,11 +13,25 @@ enum Edit<'a> {
     Clear(usize, &'a [usize]),
 }
 
+/// The state in which a trace begins one of its cycles.
+struct Origin<'a> {
+    cycle: usize,
+    state: Lanes<'a>,
+}
+
+impl<'a> Origin<'a> {
+    fn new(problem: &'a Problem, trace: &Trace, cycle: usize) -> Self {
+        let mut state = Lanes::new(&problem.circuit);
+        trace.cycles[..cycle].iter().for_each(|set| state.play(set));
+        Origin { cycle, state }
+    }
+}
+
 /// For each `k`, whether the trace still meets one of `goals` with the first `k + 1` of up to 64 edits.
-fn survivors(problem: &Problem, goals: &[Lit], trace: &Trace, edits: &[Edit]) -> u64 {
-    let mut lanes = Lanes::new(&problem.circuit);
+fn survivors(problem: &Problem, goals: &[Lit], trace: &Trace, edits: &[Edit], origin: &Origin) -> u64 {
+    let mut lanes = origin.state.clone();
     let mut legal = u64::MAX;
-    for (cycle, set) in trace.cycles.iter().enumerate() {
+    for (cycle, set) in trace.cycles.iter().enumerate().skip(origin.cycle) {
         set.iter().for_each(|&leaf| lanes.set(leaf, true));
         let mut moving = u64::MAX;
         for (position, &edit) in edits.iter().enumerate() {
@@ -31,9 +46,7 @@ fn survivors(problem: &Problem, goals: &[Lit], trace: &Trace, edits: &[Edit]) ->
             }
         }
         lanes.settle();
-        for constraint in problem.constraints.iter().filter(|constraint| !constraint.redundant) {
-            legal &= lanes.lanes(constraint.holds) | !moving;
-        }
+        problem.required().for_each(|holds| legal &= lanes.lanes(holds) | !moving);
         if cycle + 1 < trace.cycles.len() {
             lanes.tick(moving);
             set.iter()
@@ -44,8 +57,36 @@ fn survivors(problem: &Problem, goals: &[Lit], trace: &Trace, edits: &[Edit]) ->
     legal & goals.iter().fold(0, |met, &goal| met | lanes.lanes(goal))
 }
 
+/// Whether `trace` keeps the constraints, and meets one of `goals` in its last cycle.
+pub fn meets(problem: &Problem, goals: &[Lit], trace: &Trace) -> bool {
+    survivors(problem, goals, trace, &[], &Origin::new(problem, trace, 0)) != 0
+}
+
+/// For each of `goals`, the first cycle in which `trace` meets it while it has kept every constraint.
+pub fn first_meetings(problem: &Problem, goals: &[Lit], trace: &Trace) -> Vec<Option<usize>> {
+    let mut lanes = Lanes::new(&problem.circuit);
+    let mut cycles = vec![None; goals.len()];
+    for (cycle, set) in trace.cycles.iter().enumerate() {
+        lanes.apply(set);
+        if !problem.required().all(|holds| lanes.holds(holds)) {
+            break;
+        }
+        for (first, _) in cycles.iter_mut().zip(goals).filter(|(_, goal)| lanes.holds(**goal)) {
+            first.get_or_insert(cycle);
+        }
+        lanes.advance(set);
+    }
+    cycles
+}
+
 /// `trace` must meet one of `goals` in its last cycle.
-pub fn tidy(problem: &Problem, goals: &[Lit], mut trace: Trace) -> Trace {
+pub fn tidy(problem: &Problem, goals: &[Lit], trace: Trace, stop: &Stop) -> Trace {
+    tidy_from(problem, goals, trace, 0, stop)
+}
+
+/// Leaves the cycles before `first` as they are.
+pub fn tidy_from(problem: &Problem, goals: &[Lit], mut trace: Trace, first: usize, stop: &Stop) -> Trace {
+    let origin = Origin::new(problem, &trace, first);
     let is_parameter = |word: &[usize]| {
         problem.parameters.iter().any(|parameter| word.first() == Some(&parameter.latch.node()))
     };
@@ -54,7 +95,7 @@ pub fn tidy(problem: &Problem, goals: &[Lit], mut trace: Trace) -> Trace {
     // Clearing one input often frees another, earlier or later.
     for _ in 0..2 {
         let mut edits = Vec::new();
-        for (cycle, set) in trace.cycles.iter().enumerate().rev() {
+        for (cycle, set) in trace.cycles.iter().enumerate().skip(first).rev() {
             edits.extend(
                 words
                     .iter()
@@ -62,12 +103,13 @@ pub fn tidy(problem: &Problem, goals: &[Lit], mut trace: Trace) -> Trace {
                     .map(|word| Edit::Clear(cycle, word)),
             );
         }
-        edits.extend((1..trace.cycles.len().saturating_sub(1)).rev().map(Edit::Skip));
+        edits.extend((first.max(1)..trace.cycles.len().saturating_sub(1)).rev().map(Edit::Skip));
         let mut rest = &edits[..];
-        while !rest.is_empty() {
+        while !rest.is_empty() && !stop.due() {
             let batch = &rest[..rest.len().min(64)];
-            let accepted =
-                batch.len().min(64 - survivors(problem, goals, &trace, batch).leading_zeros() as usize);
+            let accepted = batch
+                .len()
+                .min(64 - survivors(problem, goals, &trace, batch, &origin).leading_zeros() as usize);
             for &edit in &batch[..accepted] {
                 match edit {
                     Edit::Skip(cycle) => drop(trace.cycles.remove(cycle)),

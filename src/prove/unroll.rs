@@ -2,7 +2,8 @@
 
 use rustc_hash::FxHashSet;
 
-use super::cases::Cases;
+use super::problem::Identities;
+use super::sat::Solver;
 use crate::circuit::{Aig, Circuit, Lit};
 
 /// Where a frame's latches get their values.
@@ -50,14 +51,20 @@ impl<'a> Unrolling<'a> {
         self.frames.len() - 1
     }
 
-    /// A frame and its successor, with the parameters in one of `cases`.
-    pub fn add_step(&mut self, start: Start, cases: &Cases) -> (usize, usize) {
-        let now = self.add_frame(start);
-        for (node, value) in cases.choose(&mut self.aig) {
-            self.frames[now].copies[node] = value;
+    /// Adds the frame after `now`, with the `identities` in force.
+    pub fn add_successor(&mut self, now: usize, identities: &Identities, solver: &mut Solver) -> usize {
+        let next = self.add_frame(Start::After(now));
+        for (&node, &successor) in &identities.successors {
+            self.frames[next].copies[node] = self.copy(now, successor);
         }
-        self.frames.push(Frame { start: Start::After(now), copies: self.frames[now].copies.clone() });
-        (now, now + 1)
+        for link in &identities.links {
+            if self.copy(now, link.when) != Lit::FALSE {
+                let [when, a, b] = [link.when, link.equal[0], link.equal[1]].map(|lit| self.copy(now, lit));
+                solver.fact(&self.aig, &[!when, !a, b]);
+                solver.fact(&self.aig, &[!when, a, !b]);
+            }
+        }
+        next
     }
 
     /// Gives a node of a new frame a value of the caller's choice.
@@ -107,12 +114,5 @@ impl<'a> Unrolling<'a> {
             return Ok(Lit::FALSE);
         }
         Ok(self.aig.and(a?, b?))
-    }
-
-    /// What a cut gate would compute.
-    pub fn definition(&mut self, frame: usize, gate: usize) -> Lit {
-        let inputs = self.circuit.aig.gate(gate).expect("only gates are cut");
-        let [a, b] = inputs.map(|input| self.copy(frame, input));
-        self.aig.and(a, b)
     }
 }

@@ -91,7 +91,7 @@ impl Ladder {
         }));
         log::debug!("rung {} of {:?}: {} gates", self.rung, self.goal, problem.circuit.aig.len());
 
-        Ok(match Prover::new(&problem, stop).decide(copy(goal), &[], stop)? {
+        Ok(match Prover::new(&problem).decide(copy(goal), &[], stop)? {
             Answer::Unreachable(certificate) => {
                 let used = certificate.constraints.iter().filter_map(|own| own.checked_sub(self.setup.len()));
                 Some(Climbed::Excluded { lemmas: certificate.lemmas.len(), used: used.collect() })
