@@ -75,7 +75,9 @@ impl<'a> Board<'a> {
             let mut shelf = self.cache.map(|cache| cache.open(self.design, self.plan.entries, group, &posed));
             let runs = shelf.as_mut().map(|shelf| std::mem::take(&mut shelf.runs)).unwrap_or_default();
             let prepared = Prepared { posed, shelf, knowledge: Mutex::default(), runs: Mutex::default() };
-            runs.into_iter().for_each(|run| drop(self.publish(position, &prepared, run, None)));
+            for run in runs {
+                self.publish(position, &prepared, run, None);
+            }
             Ok(prepared)
         });
         prepared.as_ref().map_err(Clone::clone)

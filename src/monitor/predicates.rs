@@ -170,9 +170,9 @@ impl Proposer<'_> {
             _ => Tier::Plausible,
         };
         let order = match owners {
-            (Owner::Parameter, _) => Tier::Plausible,
+            (Owner::Parameter, _) => Tier::Possible,
             _ if owners.0 == Owner::Design || self.is_index(a) => Tier::Unlikely,
-            _ => Tier::Plausible,
+            _ => Tier::Possible,
         };
         for (a, b) in [(a, b), (b, a)].into_iter().filter(|_| x.len() == y.len()) {
             if is_ordered {

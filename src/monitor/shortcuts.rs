@@ -191,9 +191,8 @@ pub(super) fn spares(
             row.chosen.push(blasted.circuit.aig.equal(&entry, &number(position as u32, entry.len())));
         }
         // The two ends of a ring show its wrapping, and a queue with no tracked entry needs no more than one.
-        let sampled = position + 2 == size
-            || !row.chosen.is_empty() && (position < 2 || position + 1 == size)
-            || size <= 2;
+        let is_end = position < row.chosen.len().max(2) || position + 1 == size;
+        let sampled = size <= 2 || position + 2 == size || is_end && !row.chosen.is_empty();
         row.part = if sampled { Part::Sampled } else { Part::Entry };
         if let Some(shared) = joined.get_mut(&position) {
             shared.chosen.extend(&row.chosen);

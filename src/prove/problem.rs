@@ -14,6 +14,8 @@ pub enum Tier {
     Always,
     Likely,
     Plausible,
+    /// Orderings, which take many lemmas to say anything.
+    Possible,
     /// Single bits of words.
     Unlikely,
     /// Everything else, so that refinement ends at the exact circuit.

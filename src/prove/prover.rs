@@ -253,6 +253,10 @@ impl<'a> Prover<'a> {
                 let pursued = case.map_or(Ok(None), |case| self.pursuer.pursue(goal, case, path, 0, stop))?;
                 pursued.map_or_else(|| follow(firm), |trace| Ok(Followed::Real(trace)))
             }
+            // The path's first state may start only another case.
+            Followed::Blocked(details, _) if details.is_empty() && !attempt.lift && case.is_some() => {
+                self.follow(attempt, path, None, stop)
+            }
             followed => Ok(followed),
         }
     }
@@ -280,9 +284,11 @@ impl<'a> Prover<'a> {
         // One at a time, these would each take a round of their own.
         if matches!(best, Followed::Blocked(_, tier) if tier > Tier::Likely)
             && attempt.lift
-            && attempt.abstraction.keep_predicates(Tier::Plausible)
+            && [Tier::Plausible, Tier::Possible]
+                .into_iter()
+                .any(|tier| attempt.abstraction.keep_predicates(tier))
         {
-            log::debug!("all plausible predicates");
+            log::debug!("one more tier of predicates");
             return Ok(None);
         }
         match best {

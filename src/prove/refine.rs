@@ -120,7 +120,7 @@ impl<'a> Refiner<'a> {
             }
         };
         let mut details = Vec::new();
-        for tier in [Tier::Likely, Tier::Plausible, Tier::Unlikely, Tier::Last] {
+        for tier in [Tier::Likely, Tier::Plausible, Tier::Possible, Tier::Unlikely, Tier::Last] {
             for obstacle in &obstacles {
                 let more = self.explain(obstacle, abstraction, &details, tier)?;
                 details.extend(more);
