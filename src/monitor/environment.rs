@@ -9,7 +9,7 @@ use super::words::{Column, Owner, Word, bystanders, words};
 use crate::annot::schema::Phase;
 use crate::annot::{Binder, Side, Statement};
 use crate::diagnostic::Result;
-use crate::graph::{NodeId, Op, Value};
+use crate::graph::{NodeId, Op, Value, ones};
 use crate::prove::Tier;
 
 /// Where a constraint comes from.
@@ -46,6 +46,8 @@ pub struct Watch {
     pub(super) parameters: Vec<(NodeId, Value)>,
     /// The parameters that are entry numbers, and the size of their queues.
     pub(super) entries: Vec<(NodeId, u32)>,
+    /// Nodes that no goal reads, and that the problem needs all the same.
+    pub(super) landmarks: Vec<NodeId>,
     /// The monitor's own inputs.
     pub(super) choices: Vec<NodeId>,
     /// The monitor's own state.
@@ -66,6 +68,16 @@ pub struct Watch {
 impl Watch {
     pub fn starts_with(&self, ground: Ground) -> bool {
         self.premises.iter().any(|premise| premise.ground == ground && premise.tier == Tier::Always)
+    }
+
+    /// Their typical values are two lines, both unlike the zeros that reset leaves.
+    pub(super) fn add_addresses(&mut self, binder: &Binder, addresses: [NodeId; 2]) {
+        let schema = &binder.annotation.schema;
+        for (address, line) in addresses.into_iter().zip([5u8, 3]) {
+            let typical =
+                Value::from(schema.typical_address.unwrap_or(0)) + Value::from(schema.line_bytes) * line;
+            self.parameters.push((address, typical & ones(binder.design.graph.width(address))));
+        }
     }
 
     /// The parameters that are not entry numbers.
@@ -143,7 +155,14 @@ impl Environment {
         let (running, graph) = (binder.running, binder.graph());
         let holds = graph.all(holds);
         let fails = graph.unless(running, holds);
+        // No address is tracked, but comparing one with a load's shows the shortcuts which words are addresses.
+        let first = binder.entry_number(Side::Load, 0);
+        let (addr, graph) = (binder.entry(Side::Load, first)?.addr, binder.graph());
+        let addresses = [(); 2].map(|()| graph.reg(graph.width(addr), None));
+        let compared = graph.eq(addr, addresses[0]);
         let mut watch = self.watch(binder, &entries, &[fails])?;
+        watch.add_addresses(binder, addresses);
+        watch.landmarks.push(compared);
         watch.registers.push(holds);
         watch.premises.retain(|premise| premise.ground <= Ground::Invariant(position));
         // Until some entries are the first to break it, it holds of all. Those can be the tracked ones.

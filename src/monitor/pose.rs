@@ -36,6 +36,7 @@ impl Posed {
             .iter()
             .map(|word| word.node)
             .chain(conjectured)
+            .chain(watch.landmarks.iter().copied())
             .chain(watch.passes.iter().flatten().copied())
             .chain(columns.copied());
         let mut blasted = Blasted::new(graph, goals.iter().copied().chain(premises).chain(words))?;

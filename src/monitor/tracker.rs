@@ -308,14 +308,7 @@ impl Tracker {
             watch.passes.push((!entry.dispatched.is_empty()).then(|| graph.unless(commits, begun)));
         }
         watch.conjectures.clone_from(&self.conjectures);
-        let width = binder.design.graph.width(self.cast.address);
-        // Two lines, both unlike the zeros that reset leaves.
-        let schema = &binder.annotation.schema;
-        for (address, line) in [(self.cast.address, 5u8), (self.other_address, 3)] {
-            let typical =
-                Value::from(schema.typical_address.unwrap_or(0)) + Value::from(schema.line_bytes) * line;
-            watch.parameters.push((address, typical & crate::graph::ones(width)));
-        }
+        watch.add_addresses(binder, [self.cast.address, self.other_address]);
         Ok(watch)
     }
 }

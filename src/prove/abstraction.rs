@@ -75,14 +75,16 @@ impl Abstraction {
         self.kept.extend(added.map(|(detail, _)| detail));
     }
 
-    /// Keeps every predicate up to `tier`, and says whether any was left out.
-    pub fn keep_predicates(&mut self, tier: Tier) -> bool {
-        let before = self.kept.len();
+    pub fn lacks_predicates(&self, tier: Tier) -> bool {
+        self.left_out.iter().any(|&(detail, own)| matches!(detail, Detail::Predicate(_)) && own <= tier)
+    }
+
+    /// Keeps every predicate up to `tier`.
+    pub fn keep_predicates(&mut self, tier: Tier) {
         let added = self
             .left_out
             .extract_if(.., |(detail, own)| matches!(detail, Detail::Predicate(_)) && *own <= tier);
         self.kept.extend(added.map(|(detail, _)| detail));
-        self.kept.len() > before
     }
 
     /// Keeps all that `other` does, even what does not bear on this goal.

@@ -8,11 +8,11 @@ use rustc_hash::FxHashMap;
 use super::abstraction::{Abstraction, Detail};
 use super::certify::Checker;
 use super::induct::{Frames, Induction, Outcome};
-use super::problem::{Answer, Certificate, Cube, Problem, Tier};
+use super::problem::{Answer, Certificate, Cube, Problem, Tier, Trace};
 use super::pursue::Pursuer;
 use super::refine::{Followed, Refiner};
 use super::sample::Sample;
-use super::step::Step;
+use super::step::{Case, Step};
 use super::tidy::meets;
 use crate::circuit::Lit;
 use crate::stop::{Stop, Stopped};
@@ -261,61 +261,70 @@ impl<'a> Prover<'a> {
         }
     }
 
+    /// A bounded search along `path`, if one is due. Each is given more effort, and comes later.
+    fn pursue(
+        &mut self,
+        attempt: &mut Attempt,
+        path: &[Cube],
+        case: &Case,
+        stop: &Stop,
+    ) -> Result<Option<Trace>, Stopped> {
+        attempt.suspicions += 1;
+        if !attempt.suspicions.is_power_of_two() {
+            return Ok(None);
+        }
+        self.pursuer.pursue(attempt.goal, &case.values, path, attempt.suspicions.ilog2(), stop)
+    }
+
     fn refine(
         &mut self,
         attempt: &mut Attempt,
         path: &[Cube],
-        case: Option<Vec<bool>>,
+        case: Case,
         stop: &Stop,
     ) -> Result<Option<Answer>, Stopped> {
         let started = Instant::now();
-        let mut best = self.follow(attempt, path, case.as_deref(), stop)?;
-        // Nothing likely explains the run, so perhaps only the walk's own choices stood in its way.
-        if let Some(case) = &case
-            && matches!(best, Followed::Blocked(_, tier) if tier >= Tier::Unlikely)
-        {
-            attempt.suspicions += 1;
-            if attempt.suspicions.is_power_of_two() {
-                let round = attempt.suspicions.ilog2();
-                best =
-                    self.pursuer.pursue(attempt.goal, case, path, round, stop)?.map_or(best, Followed::Real);
+        let (details, tier) = match self.follow(attempt, path, case.fits.then_some(&case.values), stop)? {
+            Followed::Real(trace) => return Ok(Some(Answer::Reachable(trace))),
+            Followed::Blocked(details, tier) => (details, tier),
+        };
+        log::debug!(
+            "refinement of {} cycles, {:.2?}, {tier:?}: {:?}",
+            path.len(),
+            started.elapsed(),
+            self.problem.describe_all(&details)
+        );
+        // A far entry takes long to reach, so one more tier is tried first unless that entry is suspect.
+        let is_typical =
+            self.problem.parameters.iter().zip(&case.values).all(|(own, &value)| own.typical == value);
+        let is_worth_it = match is_typical {
+            true => tier >= Tier::Unlikely,
+            false => {
+                self.sample.has_grown(self.problem) || !attempt.abstraction.lacks_predicates(Tier::Plausible)
             }
+        };
+        if is_worth_it && let Some(trace) = self.pursue(attempt, path, &case, stop)? {
+            return Ok(Some(Answer::Reachable(trace)));
         }
-        // One at a time, these would each take a round of their own.
-        if matches!(best, Followed::Blocked(_, tier) if tier > Tier::Likely)
-            && attempt.lift
-            && [Tier::Plausible, Tier::Possible]
-                .into_iter()
-                .any(|tier| attempt.abstraction.keep_predicates(tier))
-        {
-            log::debug!("one more tier of predicates");
-            return Ok(None);
-        }
-        match best {
-            Followed::Real(trace) => {
-                log::debug!("a real run of {} cycles, {:.2?}", path.len(), started.elapsed());
-                Ok(Some(Answer::Reachable(trace)))
-            }
-            Followed::Blocked(details, _) if details.is_empty() && !attempt.lift => {
+        // One at a time, the predicates of these tiers would each take a round of their own.
+        let next_tier = [Tier::Plausible, Tier::Possible]
+            .into_iter()
+            .find(|&own| attempt.abstraction.lacks_predicates(own));
+        match next_tier.filter(|_| tier > Tier::Likely && attempt.lift) {
+            Some(tier) => attempt.abstraction.keep_predicates(tier),
+            None if details.is_empty() && !attempt.lift => {
                 if !self.sample.widen() {
                     return Ok(Some(Answer::Failed("refinement made no progress")));
                 }
                 attempt.hints.extend(std::mem::take(&mut attempt.frames).inductive);
                 attempt.lift = true;
-                Ok(None)
             }
-            Followed::Blocked(details, tier) => {
-                log::debug!(
-                    "refinement of {} cycles, {:.2?}, {tier:?}: {:?}",
-                    path.len(),
-                    started.elapsed(),
-                    self.problem.describe_all(&details)
-                );
+            None => {
                 // No new detail means that lifting made the run up.
                 attempt.lift = !details.is_empty();
                 attempt.abstraction.keep(details);
-                Ok(None)
             }
         }
+        Ok(None)
     }
 }

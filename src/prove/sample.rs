@@ -53,6 +53,12 @@ impl Sample {
             .collect()
     }
 
+    /// Whether it has had to take in more entries, so that the design may treat some differently.
+    pub fn has_grown(&self, problem: &Problem) -> bool {
+        let is_entry = |spare: &&Spare| spare.part == Part::Entry;
+        self.absent(problem).filter(is_entry).count() < problem.spares.iter().filter(is_entry).count()
+    }
+
     pub fn is_pinned(&self) -> bool {
         self.pinned
     }

@@ -26,6 +26,13 @@ struct Copies {
     tier: Tier,
 }
 
+/// Values of the parameters for an abstract run.
+pub struct Case {
+    pub values: Vec<bool>,
+    /// Whether they allow every step.
+    pub fits: bool,
+}
+
 pub struct Step {
     aig: Aig,
     solver: Solver,
@@ -239,32 +246,33 @@ impl Step {
         Ok(needed.into_iter().map(|(detail, _)| detail).collect())
     }
 
-    /// Values of the firm parameters that allow every step of `path`, as typical as is easy.
-    pub fn case_along(
-        &mut self,
-        problem: &Problem,
-        frame: &[Lit],
-        path: &[Cube],
-    ) -> Result<Option<Vec<bool>>, Stopped> {
-        let mut case: Vec<bool> = problem.parameters.iter().map(|parameter| parameter.typical).collect();
-        let firm: Vec<usize> = (0..case.len()).filter(|&at| !problem.parameters[at].loose).collect();
+    /// Values of the firm parameters that allow the end of `path`, as typical as is easy, and whether
+    /// they allow all of it. Its first steps often fit only the first entries.
+    pub fn case_along(&mut self, problem: &Problem, frame: &[Lit], path: &[Cube]) -> Result<Case, Stopped> {
+        let mut values: Vec<bool> = problem.parameters.iter().map(|parameter| parameter.typical).collect();
+        let firm: Vec<usize> = (0..values.len()).filter(|&at| !problem.parameters[at].loose).collect();
         let steps = self.steps(path);
+        let mut best = (steps.len(), values.clone());
         for _ in 0..CASES_TRIED {
-            let wishes: Vec<Lit> = firm.iter().map(|&at| self.parameters[at].invert_if(!case[at])).collect();
-            let mut refusals = steps
-                .iter()
-                .map(|step| Ok((!self.solve(frame, &[&wishes, &step[..]].concat())?).then_some(step)));
-            let Some(step) = refusals.find_map(Result::transpose).transpose()? else { return Ok(Some(case)) };
-            let mut granted = step.clone();
+            let wishes: Vec<Lit> =
+                firm.iter().map(|&at| self.parameters[at].invert_if(!values[at])).collect();
+            let mut refusals = (0..steps.len())
+                .rev()
+                .map(|at| Ok((!self.solve(frame, &[&wishes[..], &steps[at]].concat())?).then_some(at)));
+            let Some(refusal) = refusals.find_map(Result::transpose).transpose()? else {
+                return Ok(Case { values, fits: true });
+            };
+            if refusal < best.0 {
+                best = (refusal, values.clone());
+            }
+            let mut granted = Vec::new();
             for wish in [self.handy].into_iter().chain(wishes.iter().rev().copied()) {
-                let possible = self.solve(frame, &[&granted[..], &[wish]].concat())?;
+                let possible = self.solve(frame, &[&steps[refusal][..], &granted, &[wish]].concat())?;
                 granted.push(wish.invert_if(!possible));
             }
-            for &at in &firm {
-                case[at] = granted[step.len() + 1..].contains(&self.parameters[at]);
-            }
+            firm.iter().for_each(|&at| values[at] = granted[1..].contains(&self.parameters[at]));
         }
-        Ok(None)
+        Ok(Case { values: best.1, fits: false })
     }
 
     /// The abstract states like the last query's, which step into `target` or, with none, meet the goal.
