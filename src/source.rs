@@ -1,5 +1,7 @@
 //! Input files as text, and positions in them. All decoding happens here.
 
+use std::fs::File;
+use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
@@ -50,10 +52,18 @@ impl Source {
         let refuse =
             |why: String| Diagnostic::new(Code::Unreadable, format!("cannot read {}: {why}", path.display()));
         let metadata = std::fs::metadata(path).map_err(|e| refuse(e.to_string()))?;
-        if metadata.len() > limits::FILE_BYTES {
+        let mut bytes = Vec::new();
+        // A pipe or a device does not say how long it is.
+        if metadata.len() <= limits::FILE_BYTES {
+            bytes.try_reserve_exact(metadata.len() as usize).map_err(|e| refuse(e.to_string()))?;
+            let read =
+                File::open(path).and_then(|file| file.take(limits::FILE_BYTES + 1).read_to_end(&mut bytes));
+            read.map_err(|e| refuse(e.to_string()))?;
+        }
+        if metadata.len().max(bytes.len() as u64) > limits::FILE_BYTES {
             return Err(refuse(format!("it is larger than {} bytes", limits::FILE_BYTES)));
         }
-        let text = decode(std::fs::read(path).map_err(|e| refuse(e.to_string()))?);
+        let text = decode(bytes);
         let source = Source::new(path, text);
         match memchr::memchr(0, source.text.as_bytes()) {
             Some(offset) => {
