@@ -104,6 +104,11 @@ impl<'a> Elaborator<'a> {
             }
             &ExprKind::System(name) => return self.system_function(name, expr),
             ExprKind::Unsupported(what) => return Err(self.refusal(span, format!("{what} is not supported"))),
+            ExprKind::Effect => {
+                return Err(
+                    self.refusal(span, "an assignment or increment inside an expression is not supported")
+                );
+            }
             ExprKind::Pattern => return Err(self.refusal(span, "the type of this pattern is not known")),
             _ => return Err(self.error(span, "expected a value")),
         };

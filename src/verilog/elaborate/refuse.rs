@@ -81,6 +81,10 @@ const READERS: &[&str] = &[
     "$exit",
 ];
 
+/// The standard's methods of queues, mailboxes and cover groups that only read their arguments.
+const STORING_METHODS: &[&str] =
+    &["push_back", "push_front", "insert", "delete", "exists", "put", "try_put", "sample"];
+
 /// The variables found so far, and the subroutines already walked.
 #[derive(Default)]
 struct Written {
@@ -187,6 +191,8 @@ impl<'a> Elaborator<'a> {
             {
                 first_target = 0
             }
+            ExprKind::Effect => self
+                .recurse(expr.span, 2, |this| this.written_by_expression(&expr.operands[0], true, written))?,
             ExprKind::Call => self.written_by_call(&expr.operands[0], &expr.operands[1..], written)?,
             ExprKind::System(name) => {
                 let known = WRITERS.iter().find(|writer| writer.0 == name).map(|writer| writer.1);
@@ -212,7 +218,9 @@ impl<'a> Elaborator<'a> {
         let (routine, home): (&Subroutine, _) = match self.subroutine(callee) {
             // A method may write its object and its arguments.
             Err(error) if error.code == Code::Unsupported => {
-                let mut suspects = callee.operands.iter().chain(arguments);
+                let only_reads =
+                    matches!(callee.kind, ExprKind::Member(name) if STORING_METHODS.contains(&name));
+                let mut suspects = callee.operands.iter().chain(arguments.iter().filter(|_| !only_reads));
                 return suspects.try_for_each(|suspect| self.written_by_expression(suspect, true, written));
             }
             found => found?,

@@ -119,6 +119,10 @@ impl<'a> Elaborator<'a> {
                 Item::Import { package, span, .. } => {
                     self.scopes[self.scope].wildcard_imports.push((package, *span))
                 }
+                Item::Foreign { what, name, span } => {
+                    let why = self.refusal(*span, format!("a `{what}` is not supported"));
+                    self.define(name, Entry::Failed(Rc::new(why)));
+                }
                 Item::Subroutine(routine) => {
                     self.define_new(routine.name, routine.span, Entry::Subroutine(routine, self.scope))?;
                 }
@@ -229,6 +233,10 @@ impl<'a> Elaborator<'a> {
     }
 
     fn unknown_name(&self, scope: ScopeId, name: &str, span: Span) -> Diagnostic {
+        // Verilog-2005 leaves these names free, so they are the standard's only if nothing declares them.
+        if matches!(name, "new" | "null" | "mailbox" | "semaphore" | "process") {
+            return self.refusal(span, format!("`{name}` is not synthesizable"));
+        }
         let error = self.error(span, format!("`{name}` is not declared"));
         let visible = std::iter::successors(Some(scope), |&scope| self.scopes[scope].parent);
         let error = error.suggest(name, visible.flat_map(|scope| self.scopes[scope].names.keys().copied()));

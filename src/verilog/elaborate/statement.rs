@@ -56,7 +56,9 @@ impl<'a> Elaborator<'a> {
                 let exit = label.filter(|_| *jumps).map(Target::Disable);
                 this.with_exit(exit, span, |this| this.block(statement, *label, items, body))
             }
-            StatementKind::Assign { target, value, blocking } => this.assign(target, value, *blocking, span),
+            StatementKind::Assign { target, value, blocking } => {
+                this.assign(statement, target, value, *blocking)
+            }
             StatementKind::If { arms, otherwise } => this.conditional(arms, otherwise.as_deref()),
             StatementKind::Case(case) => this.case(case),
             StatementKind::Loop { control, body, jumps } => this.folding(|this| {
@@ -64,7 +66,7 @@ impl<'a> Elaborator<'a> {
                     this.unroll(control, body, *jumps, span)
                 })
             }),
-            StatementKind::Call(call) => this.call_statement(call),
+            StatementKind::Call(call) => this.call_statement(statement, call),
             StatementKind::Jump(target, value) => this.jump(*target, value.as_ref(), span),
             StatementKind::Await(..) => {
                 Err(this.refusal(span, "an event control inside a procedure is not synthesizable"))
@@ -85,15 +87,24 @@ impl<'a> Elaborator<'a> {
 
     fn assign(
         &mut self,
+        statement: &'a Statement<'a>,
         target: &'a Expr<'a>,
         value: &'a Expr<'a>,
         blocking: bool,
-        span: Span,
     ) -> Result<()> {
-        let targets = self.targets(target)?;
+        let span = statement.span;
+        let targets = match self.targets(target) {
+            Err(why) if self.may_confine(&why) => return self.refuse_statement(statement, &why),
+            targets => targets?,
+        };
         let value = self.right_side(&targets, value, span)?;
         let value = self.marked(value, blocking, span);
         self.distribute(&targets, value, blocking, span)
+    }
+
+    /// Whether the rest of a procedure stands, as it should beside code that only a simulator runs.
+    fn may_confine(&self, why: &Diagnostic) -> bool {
+        why.code == Code::Unsupported && !self.flow.in_call
     }
 
     /// The value for a left side. One that has no exact reading spoils only this assignment.
@@ -112,7 +123,7 @@ impl<'a> Elaborator<'a> {
         };
         let width = self.whole_width(&data_type, span)?;
         match self.value_as(value, &data_type) {
-            Err(why) if why.code == Code::Unsupported && !self.flow.in_call => {
+            Err(why) if self.may_confine(&why) => {
                 self.refuse_expression(value, false, &why)?;
                 Ok(self.graph.at(span).unsupported(width, why))
             }
@@ -330,8 +341,15 @@ impl<'a> Elaborator<'a> {
         let mut chosen: Vec<(NodeId, Span, _)> = Vec::with_capacity(arms.len());
         for (test, body) in arms {
             let condition = match chosen.is_empty() {
-                true => self.condition(test)?,
-                false => self.guarded(|this| this.condition(test))?,
+                true => self.condition(test),
+                false => self.guarded(|this| this.condition(test)),
+            };
+            let condition = match condition {
+                Err(why) if self.may_confine(&why) => {
+                    self.refuse_expression(test, false, &why)?;
+                    self.graph.at(test.span).unsupported(1, why)
+                }
+                condition => condition?,
             };
             // `if (a) ... else if (!a) ...` leaves nothing out.
             let opposite = (arms.len() == 2 && otherwise.is_none()).then(|| self.graph.not(condition));
@@ -472,7 +490,7 @@ impl<'a> Elaborator<'a> {
         Ok(())
     }
 
-    fn call_statement(&mut self, call: &'a Expr<'a>) -> Result<()> {
+    fn call_statement(&mut self, statement: &'a Statement<'a>, call: &'a Expr<'a>) -> Result<()> {
         let (callee, arguments) = match call.kind {
             ExprKind::System(name) => {
                 let why = self.refusal(call.span, format!("`{name}` is not synthesizable"));
@@ -481,7 +499,14 @@ impl<'a> Elaborator<'a> {
             ExprKind::Call => (&call.operands[0], &call.operands[1..]),
             _ => (call, &[][..]),
         };
-        let (routine, home) = self.subroutine(callee)?;
-        self.call(routine, home, arguments, call.span).map(drop)
+        match self.subroutine(callee) {
+            Ok((routine, _)) if routine.body.is_none() && !routine.calls_back => {
+                let why = self.refusal(call.span, "an imported subroutine is not synthesizable");
+                self.refuse_statement(statement, &why)
+            }
+            Ok((routine, home)) => self.call(routine, home, arguments, call.span).map(drop),
+            Err(why) if self.may_confine(&why) => self.refuse_statement(statement, &why),
+            Err(error) => Err(error),
+        }
     }
 }

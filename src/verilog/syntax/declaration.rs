@@ -238,6 +238,6 @@ impl<'a> Reader<'a> {
         self.expect(";")?;
         let closer = if is_task { "endtask" } else { "endfunction" };
         let body = if has_body { Some(self.block_contents(&[closer], &mut items)?) } else { None };
-        Ok(Subroutine { name, span, automatic, result, items, body })
+        Ok(Subroutine { name, span, automatic, calls_back: false, result, items, body })
     }
 }

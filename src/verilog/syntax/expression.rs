@@ -138,12 +138,16 @@ impl<'a> Reader<'a> {
                 let operand = self.nested(Self::unary)?;
                 self.node(start, ExprKind::Unary(operator), [operand])
             }
-            "++" | "--" => Err(self.unsupported("an increment inside an expression")),
+            "++" | "--" => {
+                self.bump();
+                let target = self.operand()?;
+                self.node(start, ExprKind::Effect, [target])
+            }
             _ => {
                 let operand = self.operand()?;
-                match self.word() {
-                    "++" | "--" => Err(self.unsupported("an increment inside an expression")),
-                    _ => Ok(operand),
+                match self.eat_any(&["++", "--"]) {
+                    Some(_) => self.node(start, ExprKind::Effect, [operand]),
+                    None => Ok(operand),
                 }
             }
         }
@@ -158,8 +162,10 @@ impl<'a> Reader<'a> {
             reader.suffixes(start, primary)
         })?;
         self.chain -= 1;
-        let is_plain =
-            matches!(value.kind, ExprKind::Literal(_) | ExprKind::Type(_) | ExprKind::Unsupported(_));
+        let is_plain = matches!(
+            value.kind,
+            ExprKind::Literal(_) | ExprKind::Type(_) | ExprKind::Effect | ExprKind::Unsupported(_)
+        );
         // Brackets around an expression add nothing to check.
         let is_bracketed =
             self.token(start).word() == "(" && self.blanks[first_blank..] == [(start + 1, self.at - 1)];
@@ -197,9 +203,10 @@ impl<'a> Reader<'a> {
             },
             (_, "$") => ExprKind::Unsupported("`$`"),
             (_, "(") => {
-                let inner = self.expression()?;
-                if super::unit::ASSIGNMENT_OPERATORS.contains(&self.word()) {
-                    return Err(self.unsupported("an assignment inside an expression"));
+                let mut inner = self.expression()?;
+                if self.eat_any(super::unit::ASSIGNMENT_OPERATORS).is_some() {
+                    let value = self.expression()?;
+                    inner = self.node(start, ExprKind::Effect, [inner, value])?;
                 }
                 self.expect(")")?;
                 return Ok(inner);

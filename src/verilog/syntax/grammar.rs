@@ -108,12 +108,8 @@ fn parse(context: Context, shape: &str) -> Verdict {
                     outline.construct = construct;
                 }
             }
-            RefNode::TypeDeclarationDataType(declaration) => {
-                typedef_name = (&declaration.nodes.2).into_iter().find_map(|node| match node {
-                    RefNode::Locate(token) => Some(token.offset),
-                    _ => None,
-                });
-            }
+            RefNode::TypeDeclarationDataType(declaration) => typedef_name = start_of(&declaration.nodes.2),
+            RefNode::TypeDeclarationInterface(declaration) => typedef_name = start_of(&declaration.nodes.5),
             _ => {
                 names_next |= starts_with_declared_name(&node);
                 construct = construct.or_else(|| classify(&node));
@@ -125,6 +121,13 @@ fn parse(context: Context, shape: &str) -> Verdict {
         outline.construct = Construct::Statement;
     }
     Ok(Arc::new(outline))
+}
+
+fn start_of(name: &sv_parser::TypeIdentifier) -> Option<usize> {
+    name.into_iter().find_map(|node| match node {
+        RefNode::Locate(token) => Some(token.offset),
+        _ => None,
+    })
 }
 
 fn classify(node: &RefNode) -> Option<Construct> {

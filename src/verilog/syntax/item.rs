@@ -5,6 +5,7 @@ use super::grammar::{Construct, Context};
 use super::statement::ASSERTIONS;
 use super::{
     Block, Declarator, Expr, ExprKind, Generate, Instances, Item, Module, Reader, Statement, StatementKind,
+    Subroutine,
 };
 use crate::diagnostic::Result;
 use crate::verilog::lexer::Kind;
@@ -19,16 +20,13 @@ pub const GATES: &[&str] = &[
 const SKIPPED: &[(&str, &str)] = &[
     ("property", "endproperty"),
     ("sequence", "endsequence"),
-    ("covergroup", "endgroup"),
     ("specify", "endspecify"),
-    ("class", "endclass"),
     ("checker", "endchecker"),
     ("bind", ";"),
     ("timeunit", ";"),
     ("timeprecision", ";"),
     ("specparam", ";"),
     ("export", ";"),
-    ("let", ";"),
     ("extern", ";"),
 ];
 
@@ -111,8 +109,9 @@ impl<'a> Reader<'a> {
             }
             "function" | "task" => items.push(Item::Subroutine(Box::new(self.subroutine(true)?))),
             "import" if self.token(start + 1).kind == Kind::String => {
+                let calls_back = self.token(start + 2).text == "context";
                 while !matches!(self.word(), "function" | "task" | ";") && self.bump().kind != Kind::End {}
-                items.push(Item::Subroutine(Box::new(self.subroutine(false)?)));
+                items.push(Item::Subroutine(Box::new(Subroutine { calls_back, ..self.subroutine(false)? })));
             }
             "if" | "case" | "for" | "begin" => {
                 items.push(Item::Generate(Box::new(self.nested(Self::generate)?)))
@@ -121,7 +120,19 @@ impl<'a> Reader<'a> {
                 items.push(Item::Generate(Box::new(self.nested(Self::generate)?)))
             }
             "default" | "clocking" => self.clocking()?,
-            "virtual" | "interface" if self.word_after() == "class" => self.skip_past("endclass")?,
+            _ if self.peek().text == "global" && self.word_after() == "clocking" => {
+                self.skip_past("endclocking")?
+            }
+            "virtual" | "interface" if self.word_after() == "class" => drop(self.bump()),
+            what @ ("class" | "covergroup" | "let") => {
+                let name = self.token(start + 1);
+                items.push(Item::Foreign { what, name: name.text, span: name.span });
+                self.skip_past(match what {
+                    "class" => "endclass",
+                    "covergroup" => "endgroup",
+                    _ => ";",
+                })?;
+            }
             "alias" => return Err(self.unsupported("`alias`")),
             "module" | "interface" | "program" => return Err(self.unsupported("a definition inside another")),
             word if ASSERTIONS.contains(&word) => {

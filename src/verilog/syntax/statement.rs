@@ -89,7 +89,7 @@ impl<'a> Reader<'a> {
             "foreach" => self.foreach_loop()?,
             "while" | "do" | "forever" | "repeat" => self.plain_loop()?,
             "break" | "continue" | "return" | "disable" => self.jump()?,
-            "@" => StatementKind::Await(self.events()?, Box::new(self.statement()?)),
+            "@" => self.awaiting()?,
             "#" => {
                 self.skip_delay();
                 StatementKind::Suspend("a delay before a statement", vec![self.statement()?])
@@ -323,6 +323,20 @@ impl<'a> Reader<'a> {
             if target == Target::Return && self.word() != ";" { Some(self.expression()?) } else { None };
         self.expect(";")?;
         Ok(StatementKind::Jump(target, value))
+    }
+
+    /// A lone `edge iff condition` is an enable.
+    fn awaiting(&mut self) -> Result<StatementKind<'a>> {
+        let (mut events, mut body) = (self.events()?, self.statement()?);
+        let is_enabled = matches!(events[..], [("posedge" | "negedge", _), ("iff", _)]);
+        if let Some((_, condition)) = events.pop_if(|_| is_enabled) {
+            let span = body.span;
+            body = Statement {
+                kind: StatementKind::If { arms: vec![(condition, body)], otherwise: None },
+                span,
+            };
+        }
+        Ok(StatementKind::Await(events, Box::new(body)))
     }
 
     /// `@(...)`. The list is empty for `@*`.

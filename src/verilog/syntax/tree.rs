@@ -48,6 +48,12 @@ pub enum Item<'a> {
         signals: Vec<(&'a str, &'a str)>,
     },
     Generate(Box<Generate<'a>>),
+    /// A class, cover group or `let`: what it is, and the name that it declares.
+    Foreign {
+        what: &'a str,
+        name: &'a str,
+        span: Span,
+    },
     /// `$error` or `$fatal`.
     Abort(Expr<'a>),
 }
@@ -85,6 +91,8 @@ pub struct Subroutine<'a> {
     pub name: &'a str,
     pub span: Span,
     pub automatic: bool,
+    /// Imported with `context`, so it may call back into the design.
+    pub calls_back: bool,
     pub result: Option<DataType<'a>>,
     /// Ports and locals. Imported subroutines have no body.
     pub items: Vec<Item<'a>>,
@@ -264,6 +272,8 @@ pub enum ExprKind<'a> {
     Named(&'a str),
     /// An argument or dimension left out.
     Empty,
+    /// An assignment or increment inside an expression: its target, then any value.
+    Effect,
     Unsupported(&'static str),
 }
 

@@ -73,6 +73,8 @@ fn values() {
             "function [7:0] f(input p, output q, input var r); q = p; f = {p, r}; endfunction logic w; always_comb y = f(a[0], w, b[1]);",
             3,
         ),
+        ("bus i(); leaf l(i, y); assign i.d = b; endmodule interface bus; typedef logic [7:0] t; t d; endinterface
+          module leaf(bus p, output [7:0] q); typedef p.t u; assign q = p.d + $bits(u);", 11),
         ("nand g(n, a[0], a[1]); assign y = n;", 1),
         ("`define ADD(p, q = 1) (p) + q\n`define W 8\nassign y = `ADD(`W'd2) + `ADD(b, `W);", 14),
         ("assign y = 1; // synopsys translate_off\nassign y = 2;\n// synopsys translate_on", 1),
@@ -129,6 +131,36 @@ fn a_register_whose_clock_is_tied_off_keeps_its_value() {
 }
 
 #[test]
+fn code_for_simulators_spoils_nothing_beside_it() {
+    for (declarations, statement) in [
+        ("int n;", "$display(n++, (n += 2));"),
+        ("int q [$];", "q.push_back(b); if (q.size() > 2) q = {0}; q.sort;"),
+        ("real r; string s;", "r = r + 0.5; s = \"text\";"),
+        ("import \"DPI-C\" function void log(input int x);", "log(b);"),
+        ("virtual class c; endclass c o; mailbox m = new();", "o = null; m.put(b);"),
+        ("covergroup g; coverpoint a; endgroup g bins_seen = new();", "bins_seen.sample();"),
+        ("global clocking @(posedge clk); endclocking", "if ($isunknown(a) || $time > 9) $error(\"x\");"),
+    ] {
+        let body = format!("{declarations} always_comb begin y = b; {statement} y += 1; end");
+        let design = module(&body).unwrap_or_else(|error| panic!("{body}: {error}"));
+        assert_eq!((refusals(&design), output(&design, 0, 3, true)), (vec![], 4u8.into()), "{body}");
+    }
+}
+
+#[test]
+fn an_edge_with_iff_is_an_enable() {
+    let design = module("initial y = 9; always_ff @(posedge clk iff a[0]) y <= b;").unwrap();
+    let y = design.signals["y"].node;
+    for (a, expected) in [(0u8, 9u8), (1, 5)] {
+        let mut simulator = Simulator::new(&design.graph, [y]);
+        for _ in 0..2 {
+            simulator.step(|node| if node == design.signals["a"].node { a } else { 5 }.into());
+        }
+        assert_eq!(*simulator.value(y), expected.into());
+    }
+}
+
+#[test]
 fn two_uses_of_x_are_independent() {
     let design = module("localparam [7:0] X = 'x; assign y = X ^ X;").unwrap();
     let cone = design.graph.cone([design.signals["y"].node]);
@@ -172,6 +204,15 @@ fn inexact_logic_is_an_error_only_in_the_cone() {
         ("always_comb begin w = 0; assert (a) else w = 1; end", "assertion"),
         ("reg [7:0] u, v = a + u; assign w = v;", "not a constant"),
         ("wire g = 0; always @(posedge g, posedge rst) if (rst) w <= 0; else w <= a;", "gated or derived"),
+        ("int n; always_comb begin n = 0; w = a[n++]; end", "inside an expression"),
+        ("int n; always_comb begin w = 0; n = (w += a); end", "inside an expression"),
+        ("always_comb begin w = 0; $display(w++); end", "`$display`"),
+        ("always_comb begin w = 0; if ($isunknown(a)) w = 1; end", "`$isunknown`"),
+        ("always_comb begin w = 0; if ($cast(w, 1)); end", "`$cast`"),
+        ("import \"DPI-C\" task get(output byte v); always_comb begin w = 0; get(w); end", "imported"),
+        ("import \"DPI-C\" context task run(); always_comb begin w = 0; run(); end", "imported"),
+        ("class c; endclass c o; always_comb begin w = 0; o.get(w); end", "`class`"),
+        ("let one = 1; assign w = one;", "`let`"),
         ("reg [7:0] v = a; assign w = v;", "not a constant"),
     ] {
         let unused =
