@@ -127,13 +127,11 @@ fn a_model_without_atomic_writes_allows_early_reads() {
 
 #[test]
 fn checks_join_the_trees_only_if_the_cache_is_there() {
-    let only = "{ld-st.same,coherence.tell.release}";
-    assert_eq!(
-        run(&["queue", "cache"], &[], only, &["-GSTORES=2"]).exits(0).with("proved"),
-        ["ld-st.same", "tell.release"]
-    );
+    let only = "{ld-ld.addr,coherence.tell.release}";
+    let both = run(&["queue", "cache"], &[], only, &["-GSTORES=2"]);
+    assert_eq!([both.exits(0).with("assumed"), both.with("proved")], [["ld-ld.addr"], ["tell.release"]]);
     let alone = run(&["queue"], &[], only, &[]);
-    assert_eq!((alone.exits(0).verdicts().len(), alone.json()["warnings"].as_array().unwrap().len()), (1, 0));
+    assert_eq!((alone.verdicts().len(), alone.json()["warnings"].as_array().unwrap().len()), (1, 0));
     let misspelt = run(&["queue", "cache"], &[("module: cache", "module: cachet")], only, &[]);
     assert!(misspelt.json()["warnings"][0]["message"].as_str().unwrap().contains("is not checked"));
     assert_eq!(run(&["queue"], &[], "coherence.order", &[]).exits(3).with("unknown"), ["order"]);

@@ -165,6 +165,15 @@ fn simulation_reaches_beyond_the_searches() {
 }
 
 #[test]
+fn simulation_says_how_often_a_promise_mattered() {
+    let assume = [promise("p", "a -> a", "left"), promise("q", "(a -> a) && (a -> b -> b)", "right")];
+    let (_, assumptions) = read(&pair(ANY, LOW, "", &assume, &JSON));
+    let [simulated, exercised] = ["simulated", "exercised"].map(|key| assumptions[0][key].as_u64().unwrap());
+    assert!(0 < exercised && exercised < simulated);
+    assert_eq!(assumptions[1]["exercised"], 0);
+}
+
+#[test]
 fn a_lead_in_lets_a_neighbour_settle() {
     let assume = ["{ name: p, why: a test, during: reset, holds: '!a', by: [left] }".to_string()];
     for (reset, expected) in [("", "refuted"), ("lead_in: 1", "proved")] {

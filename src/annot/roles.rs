@@ -82,6 +82,37 @@ pub struct Statement {
     variables: Vec<&'static str>,
 }
 
+impl Statement {
+    /// For each implication that it makes, the condition under which that says anything.
+    pub fn conditions(&self) -> Vec<Statement> {
+        let mut conditions = Vec::new();
+        let mut pending: Vec<(Option<Expression>, &Expression)> = vec![(None, &self.expression)];
+        while let Some((outer, claim)) = pending.pop() {
+            match claim {
+                Expression::Binary("&&", parts) => {
+                    pending.extend(parts.iter().map(|part| (outer.clone(), part)))
+                }
+                Expression::Binary("->", parts) => {
+                    let both =
+                        outer.map(|outer| Expression::Binary("&&", Box::new([outer, parts[0].clone()])));
+                    let expression = both.unwrap_or_else(|| parts[0].clone());
+                    pending.push((Some(expression.clone()), &parts[1]));
+                    let (path, sides, variables) =
+                        (self.path.clone(), self.sides.clone(), self.variables.clone());
+                    conditions.push(Statement {
+                        path,
+                        expression: Expression::Unary("|", Box::new(expression)),
+                        sides,
+                        variables,
+                    });
+                }
+                _ => {}
+            }
+        }
+        conditions
+    }
+}
+
 impl Binder<'_> {
     /// Finds how many of the `ports` under `prefix` the design has.
     pub(super) fn count_ports(&mut self, prefix: &str, ports: &BTreeMap<String, Expr>) -> Result<()> {

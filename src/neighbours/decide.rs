@@ -73,6 +73,10 @@ impl<'a> Decision<'a> {
     /// Looks for refutations in random runs.
     pub fn simulate(mut self, traffic: &Traffic) -> Vec<Tried> {
         let mut simulation = Simulation::new(self.trial, traffic);
+        let (trial, goals) = (self.trial, &self.promises.goals);
+        simulation
+            .counts
+            .extend(goals.iter().flat_map(|own| &own.conditions).map(|&met| (trial.lit(met), 0)));
         while !self.stop.due() && !simulation.is_over() && !self.open().is_empty() {
             let open = self.open();
             let goals: Vec<Lit> =
@@ -84,7 +88,11 @@ impl<'a> Decision<'a> {
             }
             log::info!("simulated {} cycles", simulation.cycles);
         }
-        self.progress.into_iter().map(|own| Tried { simulated: simulation.cycles, ..own.tried }).collect()
+        let tried = self.progress.into_iter().zip(goals).map(|(own, promise)| {
+            let exercised = promise.conditions.iter().map(|&met| simulation.counts[&trial.lit(met)]).min();
+            Tried { simulated: simulation.cycles, exercised, ..own.tried }
+        });
+        tried.collect()
     }
 
     fn open(&self) -> Vec<usize> {

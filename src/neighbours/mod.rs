@@ -50,12 +50,14 @@ pub struct Tried {
     pub standing: Standing,
     /// The cycles of random runs that it was tried in.
     pub simulated: u64,
+    /// Of those, the cycles that met the rarest condition of its implications, if it has any.
+    pub exercised: Option<u64>,
     pub notes: Vec<String>,
 }
 
 impl Tried {
     fn new(position: usize, standing: Standing) -> Tried {
-        Tried { position, standing, simulated: 0, notes: Vec::new() }
+        Tried { position, standing, simulated: 0, exercised: None, notes: Vec::new() }
     }
 }
 
@@ -141,9 +143,9 @@ impl Tried {
     fn absorb(&mut self, random: Tried) {
         match (&self.standing, &random.standing) {
             (Standing::Refuted(_), _) => {}
-            (_, Standing::Refuted(_)) => *self = Tried { simulated: 0, ..random },
+            (_, Standing::Refuted(_)) => *self = Tried { simulated: 0, exercised: None, ..random },
             _ => {
-                self.simulated = random.simulated;
+                (self.simulated, self.exercised) = (random.simulated, random.exercised);
                 self.notes.extend(random.notes);
                 self.notes.dedup();
             }

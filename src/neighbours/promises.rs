@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::site::Site;
 use crate::annot::schema::{Assumption, Phase};
-use crate::annot::{Annotation, Binder, Side};
+use crate::annot::{Annotation, Binder, Side, Statement};
 use crate::diagnostic::Result;
 use crate::graph::{Design, Graph, NodeId, Op, Value};
 use crate::trial::{Setup, lead_in};
@@ -21,6 +21,8 @@ pub(super) struct Promise {
     /// Under the annotation's `assume`.
     pub position: usize,
     pub instances: Vec<Instance>,
+    /// For each of its implications, when that says anything.
+    pub conditions: Vec<NodeId>,
     /// It is the first to fail. A proof has to exclude this.
     pub fails: NodeId,
     /// It fails, and the modules that are left out still keep their promises. A refutation has to show this.
@@ -46,10 +48,26 @@ pub(super) fn keepers(assumption: &Assumption) -> Modules<'_> {
     assumption.by.iter().map(String::as_str).collect()
 }
 
-/// Every instance of the assumption at `position`.
-fn instances(binder: &mut Binder, position: usize) -> Result<Vec<Instance>> {
-    let holds = &binder.annotation.schema.assume[position].holds;
-    let statement = binder.statement(format!("assume.{position}.holds"), holds)?;
+fn statement(binder: &Binder, position: usize) -> Result<Statement> {
+    binder.statement(format!("assume.{position}.holds"), &binder.annotation.schema.assume[position].holds)
+}
+
+/// For each implication in the assumption at `position`: its condition is met, by some entry and port.
+fn conditions(binder: &mut Binder, position: usize) -> Result<Vec<NodeId>> {
+    let conditions = statement(binder, position)?.conditions();
+    let bind = |condition: &Statement| {
+        let met = instances(binder, condition, |graph, flags| graph.any(flags))?;
+        Ok(binder.graph().any(met.iter().map(|own| own.holds)))
+    };
+    conditions.iter().map(bind).collect()
+}
+
+/// A statement about each choice of entries, with its ports brought together by `join`.
+fn instances(
+    binder: &mut Binder,
+    statement: &Statement,
+    join: fn(&mut Graph, Vec<NodeId>) -> NodeId,
+) -> Result<Vec<Instance>> {
     let mut choices: Vec<Vec<(Side, u32)>> = vec![Vec::new()];
     for &side in &statement.sides {
         let count = binder.entries(side);
@@ -61,8 +79,8 @@ fn instances(binder: &mut Binder, position: usize) -> Result<Vec<Instance>> {
     let bind = |entries: Vec<(Side, u32)>| {
         let numbers: Vec<NodeId> =
             entries.iter().map(|&(side, entry)| binder.entry_number(side, entry)).collect();
-        let flags = binder.instance(&statement, &numbers)?;
-        Ok(Instance { entries, holds: binder.graph().all(flags) })
+        let flags = binder.instance(statement, &numbers)?;
+        Ok(Instance { entries, holds: join(binder.graph(), flags) })
     };
     choices.into_iter().map(bind).collect()
 }
@@ -80,16 +98,23 @@ impl<'a> Promises<'a> {
         let design_nodes = design.graph.len();
         let mut binder = Binder::new(&mut design, annotation)?;
         let in_reset = binder.flag("reset.when", &reset.when, &Vec::new())?;
-        let instances = (0..assumptions.len()).map(|position| instances(&mut binder, position));
+        let instances = (0..assumptions.len()).map(|position| {
+            let statement = statement(&binder, position)?;
+            instances(&mut binder, &statement, |graph, flags| graph.all(flags))
+        });
         let mut instances: Vec<Vec<Instance>> = instances.collect::<Result<_>>()?;
+        let conditions = positions.iter().map(|&position| conditions(&mut binder, position));
+        let conditions: Vec<Vec<NodeId>> = conditions.collect::<Result<_>>()?;
         let (running, first) = (binder.running, binder.reset_counter[0]);
 
         let graph = &mut design.graph;
         let started = lead_in(graph, first, reset.lead_in);
         let resetting = graph.unless(started, running);
-        let broken = assumptions.iter().zip(&instances).map(|(assumption, instances)| {
+        let due = assumptions.iter().map(|own| if own.during == Phase::Reset { resetting } else { running });
+        let due: Vec<NodeId> = due.collect();
+        let broken = due.iter().zip(&instances).map(|(&due, instances)| {
             let holds = graph.all(instances.iter().map(|own| own.holds));
-            graph.unless(if assumption.during == Phase::Reset { resetting } else { running }, holds)
+            graph.unless(due, holds)
         });
         let broken: Vec<NodeId> = broken.collect();
         let holds: Vec<NodeId> = broken.iter().map(|&broken| graph.not(broken)).collect();
@@ -114,7 +139,8 @@ impl<'a> Promises<'a> {
             holds.iter().enumerate().map(premise).collect()
         };
         let required = [vec![reset_first, goes_on], premises_until(graph, any_fails)].concat();
-        let goals = positions.iter().map(|&position| Promise {
+        let goals = positions.iter().zip(conditions).map(|(&position, conditions)| Promise {
+            conditions: conditions.into_iter().map(|met| graph.and(met, due[position])).collect(),
             position,
             instances: std::mem::take(&mut instances[position]),
             fails: broken[position],
@@ -122,8 +148,9 @@ impl<'a> Promises<'a> {
             premises: premises_until(graph, broken[position]),
         });
         let goals: Vec<Promise> = goals.collect();
-        let conditions =
-            goals.iter().flat_map(|own| own.premises.iter().copied().chain([own.fails, own.breaks]));
+        let conditions = goals.iter().flat_map(|own| {
+            own.premises.iter().chain(&own.conditions).copied().chain([own.fails, own.breaks])
+        });
         let conditions = conditions.chain([running]).collect();
         Ok(Promises {
             assumptions,

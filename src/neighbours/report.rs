@@ -74,7 +74,9 @@ pub fn human(site: &Site, annotation: &Annotation, tried: &[Tried]) -> String {
             }
             Standing::Refuted(run) => text += &story(run),
             Standing::HoldsTo(_) | Standing::Unknown if own.simulated > 0 => {
-                text += &format!("    nothing refutes it in {} cycles of random runs\n", own.simulated);
+                let met = own.exercised.map(|cycles| format!("; {cycles} meet its rarest condition"));
+                let met = met.unwrap_or_default();
+                text += &format!("    nothing refutes it in {} cycles of random runs{met}\n", own.simulated);
             }
             _ => {}
         }
@@ -98,6 +100,7 @@ pub fn json(site: &Site, annotation: &Annotation, tried: &[Tried]) -> String {
             "by": assumption.by,
             "status": status(&own.standing),
             "simulated": own.simulated,
+            "exercised": own.exercised,
             "notes": own.notes,
         });
         match &own.standing {

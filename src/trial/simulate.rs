@@ -41,6 +41,8 @@ pub struct Simulation<'a> {
     episodes: usize,
     /// Of all runs, the cycles that obeyed the constraints.
     pub cycles: u64,
+    /// Conditions, each with how many of those cycles it held in.
+    pub counts: FxHashMap<Lit, u64>,
 }
 
 impl<'a> Simulation<'a> {
@@ -61,6 +63,7 @@ impl<'a> Simulation<'a> {
             rng: Rng::with_seed(1),
             episodes: 0,
             cycles: 0,
+            counts: FxHashMap::default(),
         }
     }
 
@@ -93,6 +96,9 @@ impl<'a> Simulation<'a> {
             alive = self.obey(&mut lanes, &leaves, &pinned, alive);
             history.push(leaves.iter().map(|&leaf| lanes.lanes(Lit::of(leaf))).collect());
             self.cycles += u64::from(alive.count_ones());
+            for (&condition, count) in &mut self.counts {
+                *count += u64::from((lanes.lanes(condition) & alive).count_ones());
+            }
             self.note_events(&lanes, alive);
             for (goal, found) in goals.iter().zip(&mut found).filter(|(_, found)| found.is_none()) {
                 let met = lanes.lanes(*goal) & alive;
