@@ -126,6 +126,15 @@ pub struct Problem {
 }
 
 impl Problem {
+    /// For each candidate predicate's node, the likeliest tier that proposes it.
+    pub(super) fn tiers(&self) -> FxHashMap<usize, Tier> {
+        let mut tiers: FxHashMap<usize, Tier> = FxHashMap::default();
+        for &(lit, tier) in &self.predicates {
+            tiers.entry(lit.node()).and_modify(|own| *own = tier.min(*own)).or_insert(tier);
+        }
+        tiers
+    }
+
     /// The constraints that a run must satisfy.
     pub(super) fn required(&self) -> impl Iterator<Item = Lit> + '_ {
         self.constraints.iter().filter(|constraint| !constraint.redundant).map(|constraint| constraint.holds)

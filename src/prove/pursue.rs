@@ -3,7 +3,7 @@
 //! An entry far from the first takes many cycles to reach. So instructions are first passed through
 //! the entries before it, each by a short search of its own.
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 use super::problem::{Cube, Problem, Slot, Tier, Trace};
 use super::search::{Breadth, Search};
@@ -13,12 +13,13 @@ use crate::stop::{Stop, Stopped};
 
 /// The cycles that one instruction is given to pass through a queue.
 const PASSAGES: [usize; 3] = [6, 9, 14];
-const CONFLICTS: u32 = 300;
+const CONFLICTS: u32 = 200;
 /// The cycles that a run may take beyond its guide.
-const SLACK: [usize; 2] = [0, 3];
+const SLACK: [usize; 2] = [0, 2];
 
 pub struct Pursuer<'a> {
     problem: &'a Problem,
+    tiers: FxHashMap<usize, Tier>,
     /// For a number of instructions in each queue, a run that passes them through. `None` if none was found.
     approaches: FxHashMap<Vec<u32>, Option<Trace>>,
     /// The last case that was pursued.
@@ -37,7 +38,7 @@ impl Slot {
 
 impl<'a> Pursuer<'a> {
     pub fn new(problem: &'a Problem) -> Self {
-        Pursuer { problem, approaches: FxHashMap::default(), search: None }
+        Pursuer { problem, tiers: problem.tiers(), approaches: FxHashMap::default(), search: None }
     }
 
     /// Looks for a run to `goal` with the parameters as in `case`. Each `round` tries harder.
@@ -55,20 +56,23 @@ impl<'a> Pursuer<'a> {
             self.search =
                 Some((case.to_vec(), Search::new(self.problem, Breadth::Usual, prefix, Some(case))));
         }
-        // The monitor's events fix the timing. The other predicates are as often wrong as right.
-        let events: FxHashSet<usize> = self
-            .problem
-            .predicates
-            .iter()
-            .filter(|(_, tier)| *tier == Tier::Always)
-            .map(|(lit, _)| lit.node())
-            .collect();
-        let timing = |cube: &Cube| cube.iter().copied().filter(|lit| events.contains(&lit.node())).collect();
-        let path: &[Cube] = &path.iter().map(timing).collect::<Vec<_>>();
+        // The monitor's events fix the timing, and the likely predicates the means.
+        let guides = [Tier::Always, Tier::Likely].map(|tier| {
+            let literals = path
+                .iter()
+                .rev()
+                .enumerate()
+                .rev()
+                .flat_map(|(before, cube)| cube.iter().map(move |&lit| (before, lit)));
+            literals.filter(|(_, lit)| self.tiers.get(&lit.node()) == Some(&tier)).collect::<Vec<_>>()
+        });
+        let guides = [&guides.concat(), &guides[0]];
         let (_, search) = self.search.as_mut().expect("just made");
         let conflicts = CONFLICTS << round.min(16);
-        let attempts = SLACK.map(|slack| path.len() - 1 + slack).into_iter();
-        let attempts = attempts.map(|cycle| search.find_along(path, &[goal], cycle, conflicts, stop));
+        let attempts =
+            SLACK.into_iter().flat_map(|slack| guides.map(|guide| (guide, path.len() - 1 + slack)));
+        let attempts =
+            attempts.map(|(guide, cycle)| search.find_along(guide, &[goal], cycle, conflicts, stop));
         attempts.filter_map(Result::transpose).next().transpose()
     }
 

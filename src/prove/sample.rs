@@ -111,6 +111,10 @@ impl Sample {
 
         // Each batch of parts that the failure can do without stays absent; the others are halved.
         let mut given = failure;
+        given.push(unrolling.copy(now, problem.handy.unwrap_or(Lit::TRUE)));
+        if solver.solve_within(&unrolling.aig, &given, CONFLICTS)? != Some(true) {
+            given.pop();
+        }
         let mut batches = vec![&suspects[..]];
         let mut absent = Vec::new();
         while let Some(batch) = batches.pop() {

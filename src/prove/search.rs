@@ -4,15 +4,12 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::problem::{Cube, Problem, Spare, Trace};
+use super::problem::{Problem, Spare, Trace};
 use super::sat::{Manner, Solver};
 use super::tidy::meets;
 use super::unroll::{Start, Unrolling};
 use crate::circuit::{Lanes, Lit};
 use crate::stop::{Stop, Stopped};
-
-/// How often a search gives up the part of its guide that stood in its way.
-const DETOURS: usize = 12;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Breadth {
@@ -95,10 +92,10 @@ impl<'a> Search<'a> {
         self.find_along(&[], goals, cycle, conflicts, stop)
     }
 
-    /// As [`Search::find`], keeping as far as it can to `guide`, whose last cube is for the last cycle.
+    /// As [`Search::find`], trying first the literals of `guide`, each so many cycles before the last.
     pub fn find_along(
         &mut self,
-        guide: &[Cube],
+        guide: &[(usize, Lit)],
         goals: &[Lit],
         cycle: usize,
         conflicts: u32,
@@ -111,30 +108,20 @@ impl<'a> Search<'a> {
             self.extend();
         }
         let copies: Vec<Lit> = goals.iter().map(|&goal| self.unrolling.copy(cycle, goal)).collect();
-        let mut assumptions = vec![self.legal[cycle], self.unrolling.aig.any(copies)];
-        for (frame, cube) in (0..=cycle).rev().zip(guide.iter().rev()) {
-            assumptions.extend(
-                cube.iter().map(|&lit| self.unrolling.copy(frame, lit)).filter(|lit| lit.node() != 0),
-            );
-        }
-        let built = started.elapsed();
+        let assumptions = [self.legal[cycle], self.unrolling.aig.any(copies)];
+        let hints = guide
+            .iter()
+            .filter_map(|&(before, lit)| Some(self.unrolling.copy(cycle.checked_sub(before)?, lit)));
+        let hints: Vec<Lit> = hints.collect();
+        self.solver.suggest(&self.unrolling.aig, &hints);
         let before = self.solver.conflicts;
-        let mut answer = None;
-        for _ in 0..DETOURS {
-            answer = self.solver.solve_within(&self.unrolling.aig, &assumptions, conflicts)?;
-            if answer != Some(false)
-                || assumptions.extract_if(2.., |lit| self.solver.needed(*lit)).count() == 0
-            {
-                break;
-            }
-        }
+        let answer = self.solver.solve_within(&self.unrolling.aig, &assumptions, conflicts)?;
         log::debug!(
-            "search at {cycle}: {answer:?}, {:.2?}, built in {built:.2?}, {} of {} gates, {} conflicts, guide {}",
+            "search at {cycle}: {answer:?}, {:.2?}, {} gates, {} hints, {} conflicts",
             started.elapsed(),
             self.solver.size(),
-            self.unrolling.aig.len(),
+            hints.len(),
             self.solver.conflicts - before,
-            guide.len()
         );
         // An unused entry is taken for zero, which need not be what it holds.
         Ok((answer == Some(true))

@@ -82,10 +82,7 @@ impl Step {
         let initial = unrolling.add_frame(Start::Initial);
         let predicates: Vec<Lit> = abstraction.predicates().collect();
         let mut copies = FxHashMap::default();
-        let mut tiers: FxHashMap<usize, Tier> = FxHashMap::default();
-        for &(lit, tier) in &problem.predicates {
-            tiers.entry(lit.node()).and_modify(|own| *own = tier.min(*own)).or_insert(tier);
-        }
+        let tiers = problem.tiers();
         for &predicate in &predicates {
             let tier = tiers.get(&predicate.node()).map_or(Tier::Last, |&tier| tier);
             let [now, next, initial] = [now, next, initial].map(|frame| unrolling.copy(frame, predicate));

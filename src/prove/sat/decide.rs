@@ -62,6 +62,12 @@ impl Solver {
 
     /// `None` once the values so far are a model.
     pub(super) fn next_decision(&mut self) -> Option<Lit> {
+        while let Some(&hint) = self.hints.get(self.cursor.hints) {
+            if self.is_open(hint) {
+                return Some(hint);
+            }
+            self.cursor.hints += 1;
+        }
         while let Some(variable) = self.order.pop() {
             if self.is_open(Lit::of(variable)) && (self.manner == Manner::Quiet || self.is_wanted(variable)) {
                 return Some(Lit::of(variable).invert_if(!self.variables[variable].phase));

@@ -79,6 +79,7 @@ struct Watch {
 /// How far the search for something to justify has come.
 #[derive(Clone, Copy, Default)]
 struct Cursor {
+    hints: usize,
     urgent: usize,
     gates: usize,
     clauses: usize,
@@ -114,6 +115,8 @@ pub struct Solver {
     levels: Vec<(usize, Cursor)>,
     cursor: Cursor,
     order: Order,
+    /// Literals to try before any other decision.
+    hints: Vec<Lit>,
     /// The assumptions that the last refutation needed, in order.
     core: Vec<Lit>,
     pub conflicts: u64,
@@ -143,6 +146,7 @@ impl Solver {
             levels: Vec::new(),
             cursor: Cursor::default(),
             order: Order::default(),
+            hints: Vec::new(),
             core: Vec::new(),
             conflicts: 0,
         };
@@ -196,6 +200,12 @@ impl Solver {
                 self.required.extend((glue == 0).then_some(position));
             }
         }
+    }
+
+    /// Later queries try these literals first, in order, and go against them where they must.
+    pub fn suggest(&mut self, aig: &Aig, hints: &[Lit]) {
+        self.catch_up(aig);
+        self.hints = hints.iter().map(|&lit| self.own(lit)).collect();
     }
 
     /// Whether the clauses and `assumptions` can all hold.
