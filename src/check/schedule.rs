@@ -13,7 +13,7 @@ use crate::diagnostic::{Diagnostic, Result};
 use crate::monitor::{Cast, Ground};
 use crate::stop::{Signal, Stop};
 
-const FIRST_SLICE: Duration = Duration::from_secs(40);
+const FIRST_SLICE: Duration = Duration::from_secs(30);
 
 /// Told how many goals are decided, and how many there are.
 pub type Progress<'a> = &'a (dyn Fn(usize, usize) + Sync);
@@ -44,8 +44,8 @@ pub(super) fn run<'a>(board: &'a Board<'a>, options: &Options) -> Result<()> {
         // The longest go first, so that no thread is left with one at the end.
         let mut order: Vec<usize> = groups.clone().collect();
         order.sort_by_key(|&group| std::cmp::Reverse(board.plan.groups[group].cast.as_ref().map(difficulty)));
-        let tasks =
-            [Job::Prove, Job::Witness].map(|job| order.iter().map(move |&group| Task::new(group, job)));
+        let tasks = [Job::Prove, Job::Witness, Job::Hunt]
+            .map(|job| order.iter().map(move |&group| Task::new(group, job)));
         let tasks = tasks.into_iter().flatten();
         let mut queue = Queue { waiting: tasks.collect(), ..Queue::default() };
         queue.demanded.extend(groups.clone());
@@ -101,8 +101,11 @@ fn take<'a>(board: &Board, queue: &Mutex<Queue<'a>>, changed: &Condvar, stop: &S
     if stop.due() || (queue.waiting.is_empty() && queue.working.is_empty()) {
         return None;
     }
-    let task =
-        queue.waiting.pop_front().or_else(|| likely(&queue).map(|group| Task::new(group, Job::Prove)))?;
+    let urgent = queue.waiting.iter().position(|task| task.job != Job::Hunt);
+    let task = match (urgent, likely(&queue)) {
+        (None, Some(group)) => Task::new(group, Job::Prove),
+        _ => queue.waiting.pop_front()?,
+    };
     queue.started.push(task.group);
     queue.working.push(task.group);
     Some(task)

@@ -12,6 +12,8 @@ use crate::stop::{Stop, Stopped};
 /// Conflicts that bounded search may spend on one depth in the first slice, and how they grow with each.
 const CONFLICTS: u32 = 300;
 const GROWTH: u32 = 8;
+/// A hunt gets this fraction of a slice.
+const HUNT_SHARE: u32 = 6;
 /// The first depth that is searched after reset, and how much a third instruction adds to it.
 const FIRST_DEPTH: usize = 11;
 const THIRD_MEMBER: usize = 4;
@@ -28,6 +30,8 @@ pub enum Job {
     /// Find the runs that should exist.
     Witness,
     Prove,
+    /// Search for runs that should not, while their proof takes long.
+    Hunt,
 }
 
 pub struct Task<'a> {
@@ -45,7 +49,7 @@ impl<'a> Task<'a> {
     /// Works for about `time`, and says whether anything is left.
     pub fn work(&mut self, board: &'a Board, time: Duration, stop: &Stop) -> Result<bool> {
         let group = &board.plan.groups[self.group];
-        let needed = if self.job == Job::Prove { &group.claims } else { &group.covers };
+        let needed = if self.job == Job::Witness { &group.covers } else { &group.claims };
         if board.undecided(needed).is_empty() {
             return Ok(false);
         }
@@ -53,13 +57,17 @@ impl<'a> Task<'a> {
         let prepared = board.prepare(self.group)?;
         let prover = self.prover.get_or_insert_with(|| Prover::new(&prepared.posed.problem));
         let mut worker = Worker { board, position: self.group, group, prepared, prover };
-        if self.job == Job::Witness || self.slices > 0 {
-            let share = if self.job == Job::Witness { 2 } else { 8 };
-            worker.hunt(needed, self.slices, &stop.within(time / share)).ok();
-        }
-        let slice = stop.within(time);
-        for &goal in needed.iter().filter(|&&goal| !board.undecided(&[goal]).is_empty()) {
-            worker.decide(goal, &slice.on(&board.signal(goal))).ok();
+        if self.job == Job::Hunt {
+            let proved = board.undecided(needed).first().map(|&goal| board.signal(goal)).unwrap_or_default();
+            worker.hunt(needed, self.slices + 1, &stop.within(time / HUNT_SHARE).on(&proved)).ok();
+        } else {
+            if self.job == Job::Witness {
+                worker.hunt(needed, self.slices, &stop.within(time / 2)).ok();
+            }
+            let slice = stop.within(time);
+            for &goal in needed.iter().filter(|&&goal| !board.undecided(&[goal]).is_empty()) {
+                worker.settle(goal, false, &slice.on(&board.signal(goal))).ok();
+            }
         }
         let left = board.undecided(needed).len();
         if self.job == Job::Prove && left == 0 {
@@ -95,7 +103,7 @@ impl Worker<'_, '_> {
         let third = self.group.cast.as_ref().is_some_and(|cast| cast.members.len() > 2);
         let first =
             self.board.plan.environment.reset_cycles + FIRST_DEPTH + usize::from(third) * THIRD_MEMBER;
-        for breadth in [Breadth::Usual, Breadth::Any].into_iter().take(1 + round as usize) {
+        for breadth in [Breadth::Usual, Breadth::Any].into_iter().take(round.max(1) as usize) {
             if !self.board.undecided(needed).is_empty() {
                 let mut search = Search::new(&self.prepared.posed.problem, breadth, Trace::default(), None);
                 for cycle in (first..).step_by(STRIDE).take(1 + round as usize) {
@@ -158,10 +166,6 @@ impl Worker<'_, '_> {
             let stop = spare.within(QUESTION_TIME).on(&self.board.signal(goal));
             self.settle(goal, tried, &stop).ok();
         }
-    }
-
-    fn decide(&mut self, goal: NodeId, stop: &Stop) -> std::result::Result<(), Stopped> {
-        self.settle(goal, false, stop)
     }
 
     fn settle(&mut self, goal: NodeId, known_only: bool, stop: &Stop) -> std::result::Result<(), Stopped> {

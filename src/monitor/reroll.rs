@@ -70,6 +70,7 @@ pub(super) fn reroll(graph: &Graph, blasted: &mut Blasted, watch: &Watch) -> Ide
                 .extend(pairs.map(|(bit, next)| (bit.node(), next.invert_if(bit.inverted()))));
         }
         identities.links.extend(reroller.links);
+        log::trace!("rerolled {} bits, with {} links", identities.successors.len(), identities.links.len());
     }
     identities
 }

@@ -166,8 +166,12 @@ pub(super) fn spares(
 
     let mut rows: BTreeMap<(&[Side], usize), (Spare, usize)> = BTreeMap::new();
     for (side, &(_, count)) in watch.sides.iter().zip(&watch.entries) {
-        let empty = |position| ((std::slice::from_ref(side), position), (Spare::default(), count as usize));
-        rows.extend((0..count as usize).map(empty));
+        // Numbers with no registers of their own are ids, and leaving some out would save nothing.
+        if watch.columns.iter().any(|column| column.sides.contains(side)) {
+            let empty =
+                |position| ((std::slice::from_ref(side), position), (Spare::default(), count as usize));
+            rows.extend((0..count as usize).map(empty));
+        }
     }
     for column in &watch.columns {
         for (position, &register) in column.registers.iter().enumerate() {

@@ -27,6 +27,8 @@ pub struct Abstraction {
     pub kept: Vec<Detail>,
     /// Likeliest first.
     pub left_out: Vec<(Detail, Tier)>,
+    /// Predicates that have mattered to a step which seemed not to read them.
+    pub unliftable: FxHashSet<usize>,
 }
 
 impl Abstraction {
@@ -66,7 +68,19 @@ impl Abstraction {
             tier <= if matches!(detail, Detail::Constraint(_)) { Tier::Always } else { Tier::Likely }
         };
         let (kept, left_out): (Vec<_>, Vec<_>) = details.into_iter().partition(is_kept);
-        Abstraction { kept: kept.into_iter().map(|(detail, _)| detail).collect(), left_out }
+        Abstraction {
+            kept: kept.into_iter().map(|(detail, _)| detail).collect(),
+            left_out,
+            unliftable: FxHashSet::default(),
+        }
+    }
+
+    /// Keeps `details`, and makes the predicates among them that are kept already unliftable.
+    pub fn refine(&mut self, details: Vec<Detail>) {
+        for detail in details.iter().filter(|detail| self.kept.contains(detail)) {
+            self.unliftable.extend(if let Detail::Predicate(node) = detail { Some(node) } else { None });
+        }
+        self.keep(details);
     }
 
     pub fn keep(&mut self, details: impl IntoIterator<Item = Detail>) {

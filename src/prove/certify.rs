@@ -240,6 +240,7 @@ impl<'a> Checker<'a> {
                         .get(&cube)
                         .is_some_and(|used| used.iter().all(|used| offered.contains(used)))
                     {
+                        log::trace!("rechecking {:?}", self.step.problem.describe_cube(&cube));
                         let Some(initially) = self.reset.refute(&constraints, Time::Now, &cube, stop)? else {
                             return Ok(Err(Refuted::Initially(cube)));
                         };

@@ -144,6 +144,13 @@ impl Problem {
         details.iter().map(|&detail| self.describe(detail)).collect()
     }
 
+    pub(super) fn describe_cube(&self, cube: &[Lit]) -> Vec<String> {
+        let sign = |lit: &Lit| if lit.inverted() { "!" } else { "" };
+        cube.iter()
+            .map(|lit| format!("{}{}", sign(lit), self.describe(Detail::Predicate(lit.node()))))
+            .collect()
+    }
+
     fn describe(&self, detail: Detail) -> String {
         let node = match detail {
             Detail::Constraint(position) => self.constraints[position].holds.node(),

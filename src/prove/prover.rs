@@ -64,7 +64,6 @@ struct Attempt {
     abstraction: Abstraction,
     frames: Frames,
     hints: Vec<Cube>,
-    lift: bool,
     /// How many abstract runs have looked real since the last case was added.
     suspicions: u32,
 }
@@ -135,7 +134,7 @@ impl<'a> Prover<'a> {
                 Frames::default()
             }
         };
-        Attempt { goal, banned: banned.to_vec(), abstraction, frames, hints, lift: true, suspicions: 0 }
+        Attempt { goal, banned: banned.to_vec(), abstraction, frames, hints, suspicions: 0 }
     }
 
     /// Decides `goal` without the `banned` constraints, which must be redundant ones.
@@ -159,8 +158,7 @@ impl<'a> Prover<'a> {
     /// One round of induction, then a check or a refinement.
     fn advance(&mut self, attempt: &mut Attempt, stop: &Stop) -> Result<Option<Answer>, Stopped> {
         let started = Instant::now();
-        let mut step =
-            Step::new(self.problem, &attempt.abstraction, &self.sample, attempt.goal, attempt.lift, stop);
+        let mut step = Step::new(self.problem, &attempt.abstraction, &self.sample, attempt.goal, stop);
         let mut induction = Induction::new(&mut step, &mut attempt.frames);
         induction.adopt(&attempt.hints)?;
         attempt.hints.clone_from(&self.problem.conjectures);
@@ -240,21 +238,30 @@ impl<'a> Prover<'a> {
         stop: &Stop,
     ) -> Result<Followed, Stopped> {
         let (problem, goal) = (self.problem, attempt.goal);
-        let mut follow = |fixed: Vec<(usize, bool)>| {
+        let mut follow = |fixed: Vec<(usize, bool)>, exactly| {
             let refiner = self.refiners.entry((goal, fixed));
             let refiner = refiner.or_insert_with_key(|(_, fixed)| Refiner::new(problem, goal, fixed, stop));
-            refiner.follow(path, &attempt.abstraction, stop)
+            refiner.follow(path, &attempt.abstraction, exactly, stop)
         };
         let firm = problem.parameters.iter().zip(case.unwrap_or_default()).filter(|(own, _)| !own.loose);
         let firm: Vec<(usize, bool)> = firm.map(|(own, &value)| (own.latch.node(), value)).collect();
-        match follow([firm.clone(), self.sample.fixed(problem)].concat())? {
-            Followed::Real(trace) if !meets(problem, &[goal], &trace) => {
-                log::debug!("unreal in the miniature");
-                let pursued = case.map_or(Ok(None), |case| self.pursuer.pursue(goal, case, path, 0, stop))?;
-                pursued.map_or_else(|| follow(firm), |trace| Ok(Followed::Real(trace)))
+        let sampled = [firm.clone(), self.sample.fixed(problem)].concat();
+        let is_unreal = |followed: &Followed| matches!(followed, Followed::Real(trace) if !meets(problem, &[goal], trace));
+        let mut followed = follow(sampled.clone(), false)?;
+        for (fixed, is_last) in [(sampled, false), (firm, true)] {
+            if !is_unreal(&followed) {
+                break;
             }
+            if let Some(case) = case.filter(|_| is_last)
+                && let Some(trace) = self.pursuer.pursue(goal, case, path, 0, stop)?
+            {
+                return Ok(Followed::Real(trace));
+            }
+            followed = follow(fixed, true)?;
+        }
+        match followed {
             // The path's first state may start only another case.
-            Followed::Blocked(details, _) if details.is_empty() && !attempt.lift && case.is_some() => {
+            Followed::Blocked(details, _) if details.is_empty() && case.is_some() => {
                 self.follow(attempt, path, None, stop)
             }
             followed => Ok(followed),
@@ -310,20 +317,15 @@ impl<'a> Prover<'a> {
         let next_tier = [Tier::Plausible, Tier::Possible]
             .into_iter()
             .find(|&own| attempt.abstraction.lacks_predicates(own));
-        match next_tier.filter(|_| tier > Tier::Likely && attempt.lift) {
+        match next_tier.filter(|_| tier > Tier::Likely) {
             Some(tier) => attempt.abstraction.keep_predicates(tier),
-            None if details.is_empty() && !attempt.lift => {
+            None if details.is_empty() => {
                 if !self.sample.widen() {
                     return Ok(Some(Answer::Failed("refinement made no progress")));
                 }
                 attempt.hints.extend(std::mem::take(&mut attempt.frames).inductive);
-                attempt.lift = true;
             }
-            None => {
-                // No new detail means that lifting made the run up.
-                attempt.lift = !details.is_empty();
-                attempt.abstraction.keep(details);
-            }
+            None => attempt.abstraction.refine(details),
         }
         Ok(None)
     }

@@ -23,7 +23,7 @@ const RESTARTS: usize = 3;
 pub enum Followed {
     /// In the miniature, at least.
     Real(Trace),
-    /// The details to add, and the least likely tier among them.
+    /// The details to add, and the least likely tier among them. `Always` if lifting made the run up.
     Blocked(Vec<Detail>, Tier),
 }
 
@@ -41,6 +41,8 @@ pub struct Refiner<'a> {
     words: Vec<Vec<usize>>,
     inputs: Vec<usize>,
     required: Vec<Lit>,
+    /// The switches of the cuts that a walk joins up.
+    joined: Vec<Lit>,
     /// The constraints that a step has been seen to break.
     enforced: Vec<Lit>,
     supports: FxHashMap<usize, Vec<usize>>,
@@ -91,6 +93,7 @@ impl<'a> Refiner<'a> {
             words: words.collect(),
             inputs,
             required: problem.required().map(|holds| miniature.copy(holds)).collect(),
+            joined: Vec::new(),
             enforced: Vec::new(),
             supports: FxHashMap::default(),
             parameters: parameters
@@ -105,12 +108,17 @@ impl<'a> Refiner<'a> {
         &mut self,
         path: &[Cube],
         abstraction: &Abstraction,
+        exactly: bool,
         stop: &Stop,
     ) -> Result<Followed, Stopped> {
         self.solver.set_stop(stop);
         let miniature = self.miniature.clone();
         let path: Vec<Cube> =
             path.iter().map(|cube| cube.iter().map(|&lit| miniature.copy(lit)).collect()).collect();
+        // What is cut loose is meant to do as it likes, so a run is first followed that way.
+        let is_joined = |position: &usize| abstraction.kept.contains(&Detail::Cut(*position)) || exactly;
+        self.joined =
+            (0..miniature.joins.len()).filter(is_joined).map(|position| miniature.joins[position]).collect();
         let mut restarts = 0;
         let obstacles = loop {
             match self.walk(Lanes::new(&miniature.circuit), &path, restarts < RESTARTS)? {
@@ -119,11 +127,14 @@ impl<'a> Refiner<'a> {
                 None => restarts += 1,
             }
         };
-        let mut details = Vec::new();
-        for tier in [Tier::Likely, Tier::Plausible, Tier::Possible, Tier::Unlikely, Tier::Last] {
+        for tier in [Tier::Likely, Tier::Always, Tier::Plausible, Tier::Possible, Tier::Unlikely, Tier::Last]
+        {
+            let mut details = Vec::new();
             for obstacle in &obstacles {
-                let more = self.explain(obstacle, abstraction, &details, tier)?;
-                details.extend(more);
+                details.extend(match tier {
+                    Tier::Always => self.overlooked(obstacle, abstraction, &details)?,
+                    _ => self.explain(obstacle, abstraction, &details, tier)?,
+                });
             }
             if !details.is_empty() {
                 return Ok(Followed::Blocked(details, tier));
@@ -160,7 +171,7 @@ impl<'a> Refiner<'a> {
         may_restart: bool,
     ) -> Result<Option<Result<Trace, Vec<Obstacle<'m>>>>, Stopped> {
         self.parameters.iter().for_each(|(&latch, &value)| state.set(latch, value));
-        self.miniature.joins.iter().for_each(|join| state.set(join.node(), true));
+        self.joined.iter().for_each(|join| state.set(join.node(), true));
         let (mut trace, mut obstacles) = (Trace::default(), Vec::new());
         for (cycle, cube) in path.iter().enumerate() {
             let now: Vec<Lit> =
@@ -301,7 +312,7 @@ impl<'a> Refiner<'a> {
         let fixed = self.latches.iter().filter(|latch| !freed.contains(latch));
         let fixed: Vec<Lit> =
             fixed.map(|&latch| Lit::of(latch).invert_if(!state.holds(Lit::of(latch)))).collect();
-        let assumptions = [&self.miniature.joins[..], &fixed, target, &self.enforced].concat();
+        let assumptions = [&self.joined[..], &fixed, target, &self.enforced].concat();
         let possible = self.solver.solve(&self.aig, &assumptions)?;
         Ok((!possible)
             .then(|| fixed.into_iter().filter(|&lit| self.solver.needed(lit)).map(Lit::node).collect()))
@@ -350,7 +361,38 @@ impl<'a> Refiner<'a> {
                 undecided.push((detail, lit));
             }
         }
+        self.fewest(given, undecided)
+    }
 
+    /// Few kept predicates that forbid a step, though lifting dropped them from the state before it.
+    fn overlooked(
+        &mut self,
+        obstacle: &Obstacle,
+        abstraction: &Abstraction,
+        added: &[Detail],
+    ) -> Result<Vec<Detail>, Stopped> {
+        let (mut given, mut undecided) = (obstacle.target.clone(), Vec::new());
+        for &detail in &abstraction.kept {
+            let lit = self.assumption(detail, obstacle);
+            match detail {
+                Detail::Predicate(node)
+                    if !abstraction.unliftable.contains(&node) && !added.contains(&detail) =>
+                {
+                    undecided.push((detail, lit))
+                }
+                _ => given.push(lit),
+            }
+        }
+        undecided.retain(|(_, lit)| !given.contains(lit));
+        self.fewest(given, undecided)
+    }
+
+    /// Few of the `undecided` details, the earliest for choice, that contradict what is `given`.
+    fn fewest(
+        &mut self,
+        mut given: Vec<Lit>,
+        mut undecided: Vec<(Detail, Lit)>,
+    ) -> Result<Vec<Detail>, Stopped> {
         let mut needed = Vec::new();
         let mut dropped = None;
         loop {

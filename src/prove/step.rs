@@ -4,7 +4,7 @@
 //! abstract relation is never built. A query starts from any concrete state that fits the
 //! predicates, takes one exact step, and reads the predicates again.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::abstraction::{Abstraction, Detail};
 use super::lift::Lifter;
@@ -45,7 +45,8 @@ pub struct Step {
     parameters: Vec<Lit>,
     handy: Lit,
     lifter: Lifter,
-    lift: bool,
+    /// The predicates that every predecessor keeps.
+    unliftable: FxHashSet<usize>,
     goal: Lit,
     /// Assume this to start from an initial state.
     pub initially: Lit,
@@ -58,7 +59,6 @@ impl Step {
         abstraction: &Abstraction,
         sample: &Sample,
         goal: Lit,
-        lift: bool,
         stop: &Stop,
     ) -> Step {
         let circuit = &problem.circuit;
@@ -136,7 +136,7 @@ impl Step {
             lifter,
             goal,
             initially,
-            lift,
+            unliftable: abstraction.unliftable.clone(),
             queries: 0,
         }
     }
@@ -278,7 +278,9 @@ impl Step {
         roots.extend(&self.on_inputs);
         self.lifter.read(&self.aig, &self.solver, &roots);
         let copies = self.predicates.iter().map(|&predicate| (predicate, self.copy(predicate, |c| c.now)));
-        let kept = copies.filter(|&(_, now)| !self.lift || now.node() != 0 && self.lifter.matters(now));
+        let kept = copies.filter(|&(predicate, now)| {
+            now.node() != 0 && (self.lifter.matters(now) || self.unliftable.contains(&predicate.node()))
+        });
         let mut cube: Cube =
             kept.map(|(predicate, now)| predicate.invert_if(!self.lifter.holds(now))).collect();
         cube.sort();

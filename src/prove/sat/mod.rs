@@ -20,6 +20,10 @@ use crate::circuit::{Aig, Lit};
 use crate::stop::{Stop, Stopped};
 
 const RESTART_CONFLICTS: u32 = 100;
+/// A query that takes this many conflicts is no small one, and lets values flow forward too.
+const HARD_CONFLICTS: u32 = 300;
+/// A limit of conflicts is for a large circuit. A small one may go on until it has done as much work.
+const ASSIGNMENTS_PER_CONFLICT: u64 = 5_000;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Manner {
@@ -89,6 +93,9 @@ struct Cursor {
 pub struct Solver {
     stop: Stop,
     manner: Manner,
+    /// Whether this query connects whole cones.
+    forward: bool,
+    assignments: u64,
     /// For each node of the graph, its variable, or 0 if it has none.
     numbers: Vec<u32>,
     /// For each literal of the graph, about how many leaves must be set to make it true.
@@ -127,6 +134,8 @@ impl Solver {
         let mut solver = Solver {
             stop: stop.clone(),
             manner,
+            forward: false,
+            assignments: 0,
             numbers: vec![0],
             costs: vec![f32::INFINITY, 0.0],
             variables: Vec::new(),
@@ -224,13 +233,15 @@ impl Solver {
         self.backtrack(0);
         self.catch_up(aig);
         self.core.clear();
+        self.order.clear();
         let assumptions: Vec<Lit> = assumptions.iter().map(|&lit| self.own(lit)).collect();
-        self.begin(aig, &assumptions);
-        let (mut spent, mut restarts, mut next_restart) = (0, 0, RESTART_CONFLICTS);
+        self.begin(aig, &assumptions, self.manner == Manner::Deep);
+        let enough = self.assignments + u64::from(conflicts) * ASSIGNMENTS_PER_CONFLICT;
+        let (mut spent, mut restarts, mut next_restart) = (0u32, 0, RESTART_CONFLICTS);
         while !self.contradictory {
             if let Err(conflict) = self.propagate(aig) {
                 self.learn_from(conflict);
-                spent += 1;
+                spent = spent.saturating_add(1);
                 self.conflicts += 1;
             } else if let Some(&assumption) = assumptions.get(self.levels.len()) {
                 if self.is_true(!assumption) {
@@ -238,8 +249,11 @@ impl Solver {
                     return Ok(Some(false));
                 }
                 self.open_level(assumption);
-            } else if spent >= conflicts {
+            } else if spent >= conflicts && self.assignments >= enough {
                 return Ok(None);
+            } else if spent >= HARD_CONFLICTS && !self.forward {
+                self.backtrack(0);
+                self.begin(aig, &assumptions, true);
             } else if spent >= next_restart {
                 self.stop.check()?;
                 restarts += 1;
@@ -255,7 +269,7 @@ impl Solver {
     }
 
     /// Forgets which gates the last query looked at, and the fixed values that need no more work.
-    fn begin(&mut self, aig: &Aig, assumptions: &[Lit]) {
+    fn begin(&mut self, aig: &Aig, assumptions: &[Lit], forward: bool) {
         self.contradictory |= self.propagate(aig).is_err();
         if self.contradictory {
             return;
@@ -269,7 +283,7 @@ impl Solver {
             (self.variables[variable].connected, self.variables[variable].touched) = (false, false);
         }
         (self.trail, self.propagated, self.cursor) = (trail, 0, Cursor::default());
-        self.order.clear();
+        self.forward = forward;
         assumptions.iter().for_each(|lit| self.touch(lit.node()));
     }
 

@@ -1,7 +1,7 @@
 //! What follows from the values so far, through gates and through clauses.
 
 use super::gates::{Gate, Reader};
-use super::{Clause, Manner, Reason, Solver, Watch};
+use super::{Clause, Reason, Solver, Watch};
 use crate::circuit::{Aig, Lit};
 
 /// A literal that is false, and why it should be true.
@@ -12,6 +12,7 @@ type Consistent = Result<(), Conflict>;
 impl Solver {
     #[inline]
     pub(super) fn assign(&mut self, lit: Lit, reason: Reason) {
+        self.assignments += 1;
         (self.values[lit.index()], self.values[(!lit).index()]) = (1, -1);
         let variable = &mut self.variables[lit.node()];
         variable.level = self.levels.len() as u32;
@@ -69,7 +70,7 @@ impl Solver {
             let variable = lit.node();
             if !self.variables[variable].connected {
                 self.connect(aig, variable);
-                if self.manner == Manner::Deep {
+                if self.forward {
                     self.connect_cone(aig, variable)?;
                 }
             }

@@ -59,6 +59,8 @@ enum Low {
     Moving {
         amount: NodeId,
         below: u32,
+        /// If `amount` counts whole elements: their number, and the width of one.
+        elements: Option<(NodeId, u32)>,
     },
 }
 
@@ -222,14 +224,17 @@ impl<'a> Elaborator<'a> {
             let below = if origin >= 0 && !ascending && !signed { 0 } else { count - 1 };
             let most = elements - 1 + below;
             let mut amount = self.affine(&mut place, index, signed, ascending, origin + below as i64, most);
+            let elements = (stride > 1 && below == 0).then_some((amount, stride as u32));
             if stride > 1 {
                 let wide = self.graph.width(amount) + stride.ilog2() + 1;
                 let (position, stride) = (self.graph.resize(amount, wide), self.graph.constant(wide, stride));
                 amount = self.graph.binary(Op::Mul, position, stride);
             }
             width?;
-            place.window =
-                Some(Window { container, low: Low::Moving { amount, below: (below * stride) as u32 } });
+            place.window = Some(Window {
+                container,
+                low: Low::Moving { amount, below: (below * stride) as u32, elements },
+            });
         }
         Ok(place)
     }
@@ -266,6 +271,20 @@ impl<'a> Elaborator<'a> {
         self.graph.slice(sum, 0, width.min(needed))
     }
 
+    /// The element of `array` that the low `bits` of `index` choose, counted from `first`. A tree of
+    /// multiplexers is far easier to reason about than a shift by a product.
+    fn element(&mut self, array: NodeId, width: u32, index: NodeId, bits: u32, first: u64) -> NodeId {
+        if first >= u64::from(self.graph.width(array) / width) {
+            return self.fill(width, b'x');
+        }
+        let Some(bit) = bits.checked_sub(1) else {
+            return self.graph.slice(array, first as u32 * width, width);
+        };
+        let [clear, set] = [0, 1 << bit].map(|offset| self.element(array, width, index, bit, first + offset));
+        let condition = self.graph.slice(index, bit, 1);
+        self.graph.mux(condition, set, clear)
+    }
+
     pub(super) fn read(&mut self, place: &Place, span: Span) -> Result<NodeId> {
         let width = self.whole_width(&place.data_type, span)?;
         self.graph.at(span);
@@ -280,10 +299,14 @@ impl<'a> Elaborator<'a> {
         self.spend(alternatives(&place.steps) - 1, span)?;
         let container = place.window.as_ref().map_or(width, |window| window.container);
         let mut value = self.read_steps(place.root, &place.steps, place.offset, container, &mut None);
-        if let Some(window) = &place.window {
+        if let Some(Window { low: Low::Moving { elements: Some((index, stride)), .. }, .. }) = place.window
+            && stride == width
+        {
+            value = self.element(value, width, index, self.graph.width(index), 0);
+        } else if let Some(window) = &place.window {
             let (below, reach) = match window.low {
                 Low::Fixed(low) => ((-low).max(0) as u32, low.max(0) as u64),
-                Low::Moving { amount, below } => {
+                Low::Moving { amount, below, .. } => {
                     (below, ones(self.graph.width(amount)).to_u64().unwrap_or(u64::MAX))
                 }
             };
@@ -421,7 +444,7 @@ impl<'a> Elaborator<'a> {
                 value = self.graph.slice(value, (from - low) as u32, (to - from) as u32);
                 offset += from as u64;
             }
-            Some(Window { container, low: Low::Moving { amount, below } }) => {
+            Some(Window { container, low: Low::Moving { amount, below, .. } }) => {
                 let all = self.graph.constant(width, ones(width));
                 let [moved, selected] = [value, all].map(|bits| {
                     let wide = self.graph.resize(bits, (container + below).max(width));
