@@ -24,6 +24,9 @@ const DEPTH: usize = 2_000;
 /// Fewer entries than this, with logic unlike the others', keep their own.
 const CLASS: usize = 3;
 
+/// A solver soon sees for itself that narrower comparisons agree.
+const LINKED_BITS: u32 = 9;
+
 /// Some bits of a node, from `low` up.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 struct Part {
@@ -192,7 +195,7 @@ impl Reroller<'_> {
             let operands: Vec<&[Lit]> = operands.iter().map(|bits| &bits[..]).collect();
             let bits =
                 self.blasted.circuit.aig.apply(op, &operands)[low as usize..][..width as usize].to_vec();
-            if let ([general], Op::Eq | Op::Lt | Op::Any) = (&bits[..], op) {
+            if let ([general], Op::Eq | Op::Lt | Op::Any, LINKED_BITS..) = (&bits[..], op, widths[0]) {
                 for &(entry, part) in &own {
                     self.links.push(Link {
                         when: self.chosen[entry as usize],

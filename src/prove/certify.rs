@@ -53,8 +53,7 @@ impl<'a> Encoding<'a> {
             successors: &problem.identities.successors,
             links: if from_reset { Vec::new() } else { problem.identities.links.clone() },
             from_reset,
-            // Simplifying between thousands of small queries costs more than it saves.
-            solver: cadical::Solver::with_config("plain").expect("CaDiCaL has it"),
+            solver: cadical::Solver::with_config("unsat").expect("CaDiCaL has it"),
             variables: FxHashMap::default(),
             count: 0,
         }

@@ -41,8 +41,8 @@ pub struct Refiner<'a> {
     words: Vec<Vec<usize>>,
     inputs: Vec<usize>,
     required: Vec<Lit>,
-    /// The switches of the cuts that a walk joins up.
-    joined: Vec<Lit>,
+    /// The switch of each cut, as a walk has it.
+    joins: Vec<Lit>,
     /// The constraints that a step has been seen to break.
     enforced: Vec<Lit>,
     supports: FxHashMap<usize, Vec<usize>>,
@@ -93,7 +93,7 @@ impl<'a> Refiner<'a> {
             words: words.collect(),
             inputs,
             required: problem.required().map(|holds| miniature.copy(holds)).collect(),
-            joined: Vec::new(),
+            joins: Vec::new(),
             enforced: Vec::new(),
             supports: FxHashMap::default(),
             parameters: parameters
@@ -116,9 +116,9 @@ impl<'a> Refiner<'a> {
         let path: Vec<Cube> =
             path.iter().map(|cube| cube.iter().map(|&lit| miniature.copy(lit)).collect()).collect();
         // What is cut loose is meant to do as it likes, so a run is first followed that way.
-        let is_joined = |position: &usize| abstraction.kept.contains(&Detail::Cut(*position)) || exactly;
-        self.joined =
-            (0..miniature.joins.len()).filter(is_joined).map(|position| miniature.joins[position]).collect();
+        let is_joined = |position: usize| exactly || abstraction.kept.contains(&Detail::Cut(position));
+        self.joins =
+            miniature.joins.iter().enumerate().map(|(at, join)| join.invert_if(!is_joined(at))).collect();
         let mut restarts = 0;
         let obstacles = loop {
             match self.walk(Lanes::new(&miniature.circuit), &path, restarts < RESTARTS)? {
@@ -171,7 +171,7 @@ impl<'a> Refiner<'a> {
         may_restart: bool,
     ) -> Result<Option<Result<Trace, Vec<Obstacle<'m>>>>, Stopped> {
         self.parameters.iter().for_each(|(&latch, &value)| state.set(latch, value));
-        self.joined.iter().for_each(|join| state.set(join.node(), true));
+        self.joins.iter().for_each(|join| state.set(join.node(), !join.inverted()));
         let (mut trace, mut obstacles) = (Trace::default(), Vec::new());
         for (cycle, cube) in path.iter().enumerate() {
             let now: Vec<Lit> =
@@ -312,7 +312,7 @@ impl<'a> Refiner<'a> {
         let fixed = self.latches.iter().filter(|latch| !freed.contains(latch));
         let fixed: Vec<Lit> =
             fixed.map(|&latch| Lit::of(latch).invert_if(!state.holds(Lit::of(latch)))).collect();
-        let assumptions = [&self.joined[..], &fixed, target, &self.enforced].concat();
+        let assumptions = [&self.joins[..], &fixed, target, &self.enforced].concat();
         let possible = self.solver.solve(&self.aig, &assumptions)?;
         Ok((!possible)
             .then(|| fixed.into_iter().filter(|&lit| self.solver.needed(lit)).map(Lit::node).collect()))
