@@ -46,7 +46,10 @@ pub fn run(args: &RolesArgs) -> Result<()> {
     for role in plan.resolved.iter().filter(|role| !is_statement(&role.path)) {
         let (shown, rest) = role.signals.split_at(role.signals.len().min(SIGNALS_SHOWN));
         let rest = if rest.is_empty() { String::new() } else { format!(" and {} more", rest.len()) };
-        let line = format!("{:<32} {:>3} bit  {}{rest}", role.path, role.width, shown.join(", "));
+        let line = match shown {
+            [] => format!("{:<41} (reads no signal)", role.path),
+            _ => format!("{:<32} {:>3} bit  {}{rest}", role.path, role.width, shown.join(", ")),
+        };
         writeln!(text, "{}", line.trim_end()).ok();
     }
     let mut unanswered: BTreeMap<&str, Vec<&str>> = BTreeMap::new();

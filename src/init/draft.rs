@@ -165,9 +165,7 @@ impl Draft<'_> {
         // One lane stands for all.
         inputs.retain(|port| seen.insert(without_numbers(&port.name)));
         let inputs = list(inputs.iter().map(|port| port.name.clone()).collect());
-        self.note(&format!(
-            "The next three roles are likely to be made of the inputs that change `valid`: {inputs}."
-        ));
+        self.note(&format!("These inputs change `valid`, and may make up the next three roles: {inputs}."));
         if needs_dispatch {
             self.role("TODO: the entry receives an instruction.", "dispatched", "0");
         } else {

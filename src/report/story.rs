@@ -276,6 +276,12 @@ impl Teller<'_> {
         // One port may report several kinds of event: call it what the goal does.
         let mut ports = self.run.cast.events.clone();
         ports.sort_by_key(|(event, _)| !self.observed_by_goal().any(|(_, own)| own == *event));
+        // An event without an address may fire in every cycle.
+        let early = self.performs(self.run.pair.1).pop().unwrap_or(self.start);
+        let is_telling = |event, when, cycle: usize| {
+            let begins = cycle == early || cycle > early && !self.recording.is_set(when, cycle - 1);
+            begins && self.observed_by_goal().any(|(_, own)| own == event)
+        };
         let mut happenings: Vec<(bool, Happening)> = Vec::new();
         for (position, (event, port)) in ports.iter().enumerate() {
             if ports[..position].iter().any(|(_, own)| (own.when, own.addr) == (port.when, port.addr)) {
@@ -283,6 +289,9 @@ impl Teller<'_> {
             }
             for cycle in self.recording.when(port.when, self.start) {
                 let line = port.addr.map(|addr| self.recording.value(addr, cycle) >> self.line_bits);
+                if line.is_none() && !is_telling(*event, port.when, cycle) {
+                    continue;
+                }
                 if line.is_none() || line == older || line == younger {
                     let concerns_younger = line.is_none() || line == younger;
                     let line = line

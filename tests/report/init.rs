@@ -1,4 +1,4 @@
-use crate::{BINARY, Run, Scratch, VIOLATED};
+use crate::{BINARY, FAULT, Run, Scratch, VIOLATED};
 
 /// A draft that `roles` accepts.
 fn draft(scratch: &Scratch, rtl: &[&str]) -> Run {
@@ -63,6 +63,15 @@ fn an_unfinished_draft_proves_nothing() {
         .run(BINARY, &["rtl", "--annot", "draft.yaml", "--only", VIOLATED])
         .exits(2)
         .says(&["Q204", "never fires"]);
+}
+
+#[test]
+fn the_guide_ends_in_a_proof_that_catches_a_fault() {
+    let scratch = Scratch::new();
+    let annotation = include_str!("../../docs/guide.md").split("```yaml").nth(1).unwrap();
+    scratch.write("lsq.yaml", annotation.split("```").next().unwrap());
+    scratch.check(VIOLATED, &[]).exits(0);
+    scratch.check(VIOLATED, &[FAULT]).exits(1);
 }
 
 #[test]
