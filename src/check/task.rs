@@ -10,8 +10,8 @@ use crate::prove::{Answer, Breadth, Prover, Search, Trace, tidy};
 use crate::stop::{Stop, Stopped};
 
 /// Conflicts that bounded search may spend on one depth in the first slice, and how they grow with each.
-const CONFLICTS: u32 = 300;
-const GROWTH: u32 = 8;
+const CONFLICTS: u32 = 1_000;
+const GROWTH: u32 = 4;
 /// A hunt gets this fraction of a slice.
 const HUNT_SHARE: u32 = 6;
 /// The first depth that is searched after reset, and how much a third instruction adds to it.
@@ -98,12 +98,12 @@ impl Worker<'_, '_> {
     fn hunt(&mut self, needed: &[NodeId], round: u32, stop: &Stop) -> std::result::Result<(), Stopped> {
         let conflicts = CONFLICTS.saturating_mul(GROWTH.saturating_pow(round));
         for route in self.group.routes.iter().filter(|route| needed.contains(&route[route.len() - 1])) {
-            self.travel(route, conflicts, stop)?;
+            self.travel(route, if round == 0 { Breadth::OneLane } else { Breadth::Usual }, conflicts, stop)?;
         }
         let third = self.group.cast.as_ref().is_some_and(|cast| cast.members.len() > 2);
         let first =
             self.board.plan.environment.reset_cycles + FIRST_DEPTH + usize::from(third) * THIRD_MEMBER;
-        for breadth in [Breadth::Usual, Breadth::Any].into_iter().take(round.max(1) as usize) {
+        for breadth in [Breadth::OneLane, Breadth::Usual, Breadth::Any].into_iter().take(1 + round as usize) {
             if !self.board.undecided(needed).is_empty() {
                 let mut search = Search::new(&self.prepared.posed.problem, breadth, Trace::default(), None);
                 for cycle in (first..).step_by(STRIDE).take(1 + round as usize) {
@@ -115,7 +115,13 @@ impl Worker<'_, '_> {
     }
 
     /// Reaches the goals of a route in turn, each by a short search from the last.
-    fn travel(&mut self, route: &[NodeId], conflicts: u32, stop: &Stop) -> std::result::Result<(), Stopped> {
+    fn travel(
+        &mut self,
+        route: &[NodeId],
+        breadth: Breadth,
+        conflicts: u32,
+        stop: &Stop,
+    ) -> std::result::Result<(), Stopped> {
         let (posed, mut so_far) = (&self.prepared.posed, Trace::default());
         for &goal in route {
             if self.board.undecided(&route[route.len() - 1..]).is_empty() {
@@ -123,7 +129,7 @@ impl Worker<'_, '_> {
             }
             let (goal, reset) = ([posed.lit(goal)], self.board.plan.environment.reset_cycles);
             let depths = LEGS.map(|cycles| reset.saturating_sub(so_far.cycles.len()) + cycles);
-            let mut search = Search::new(&posed.problem, Breadth::Usual, so_far, None);
+            let mut search = Search::new(&posed.problem, breadth, so_far, None);
             let attempts = depths.into_iter().map(|cycle| search.find(&goal, cycle, conflicts, stop));
             let Some(trace) = attempts.filter_map(|found| found.transpose()).next().transpose()? else {
                 return Ok(());

@@ -7,6 +7,7 @@ use super::predicates::propose;
 use super::reroll::reroll;
 use super::shortcuts::{adjacent, choice, cuts, slots, spares};
 use super::sorts::Sorts;
+use super::words::Owner;
 use crate::circuit::aiger::{self, Export};
 use crate::circuit::{Blasted, Lit};
 use crate::diagnostic::{Diagnostic, Result};
@@ -19,8 +20,6 @@ pub struct Posed {
     pub(super) blasted: Blasted,
     /// Where each of the problem's constraints comes from.
     pub grounds: Vec<Ground>,
-    /// The node behind each of the problem's words.
-    pub words: Vec<NodeId>,
     /// The constraints that a run must satisfy.
     pub required: Vec<NodeId>,
 }
@@ -48,6 +47,8 @@ impl Posed {
                 problem.names.entry(lit.node()).or_insert(name);
             }
         }
+        let hints = watch.words.iter().filter(|word| word.owner == Owner::Hint);
+        problem.hints = hints.map(|word| blasted.bit(word.node)).collect();
         for conjecture in &watch.conjectures {
             let mut cube: Vec<Lit> =
                 conjecture.iter().map(|&(node, value)| blasted.bit(node).invert_if(!value)).collect();
@@ -92,7 +93,7 @@ impl Posed {
         let grounds = watch.premises.iter().map(|premise| premise.ground).collect();
         let required =
             watch.premises.iter().filter(|premise| !premise.redundant).map(|premise| premise.holds).collect();
-        Ok(Posed { problem, blasted, grounds, words, required })
+        Ok(Posed { problem, blasted, grounds, required })
     }
 
     pub fn lit(&self, goal: NodeId) -> Lit {

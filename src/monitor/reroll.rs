@@ -37,6 +37,10 @@ struct Part {
 /// For some entries, a part of one width.
 type Family = Vec<(u32, Part)>;
 type Bits = Rc<[Lit]>;
+/// Parts, each with its width.
+type Operands = Vec<(Part, u32)>;
+/// An operator, where a part starts in its result, and the widths of its operands.
+type Shape = (Op, u32, Vec<u32>);
 
 struct Reroller<'a> {
     graph: &'a Graph,
@@ -118,7 +122,7 @@ impl Reroller<'_> {
     }
 
     /// The operands of a concatenation that a part overlaps, lowest first, and by how much.
-    fn pieces(&self, part: Part, width: u32) -> Option<Vec<(Part, u32)>> {
+    fn pieces(&self, part: Part, width: u32) -> Option<Operands> {
         let (mut pieces, mut base) = (Vec::new(), 0);
         for node in (self.graph.op(part.node) == Op::Concat)
             .then(|| self.graph.operands(part.node))?
@@ -139,7 +143,7 @@ impl Reroller<'_> {
 
     /// The parts that an operator reads to make `part`, with their widths, and where `part` starts
     /// in what it makes of them. `None` for a leaf.
-    fn operands(&self, part: Part, width: u32) -> Option<(Vec<(Part, u32)>, u32)> {
+    fn operands(&self, part: Part, width: u32) -> Option<(Operands, u32)> {
         let operands = self.graph.operands(part.node);
         let whole = |&node: &NodeId| (Part { node, low: 0 }, self.graph.width(node));
         let alike = |&node: &NodeId| (Part { node, low: part.low }, width);
@@ -166,8 +170,7 @@ impl Reroller<'_> {
             return known.clone();
         }
         // Entries are alike if they apply one operator to operands of the same widths.
-        let mut classes: FxHashMap<(Op, u32, Vec<u32>), Vec<(u32, Part, Vec<(Part, u32)>)>> =
-            FxHashMap::default();
+        let mut classes: FxHashMap<Shape, Vec<(u32, Part, Operands)>> = FxHashMap::default();
         let mut unlike = Family::new();
         for &(entry, part) in &key.0 {
             match self.operands(part, width).filter(|_| depth > 0) {

@@ -7,6 +7,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::environment::Watch;
 use super::predicates::number;
 use super::sorts::Sorts;
+use super::words::templates;
 use crate::annot::Side;
 use crate::circuit::{Blasted, Lit};
 use crate::graph::{Design, Direction, NodeId, Value};
@@ -113,7 +114,6 @@ pub(super) fn adjacent(blasted: &mut Blasted, watch: &Watch) -> Lit {
     adjacent
 }
 
-/// The high bits of every address, then all entries but the tracked ones and one that stands for the rest.
 pub(super) fn spares(
     design: &Design,
     blasted: &mut Blasted,
@@ -121,6 +121,34 @@ pub(super) fn spares(
     watch: &Watch,
     cuts: &[(Vec<usize>, Tier)],
 ) -> Vec<Spare> {
+    let parts = [
+        address_bits(design, blasted, sorts, watch, cuts),
+        numbers(blasted, sorts, watch),
+        lanes(design, blasted),
+    ];
+    parts.into_iter().chain(entries(blasted, watch)).collect()
+}
+
+/// The inputs whose names differ from another's only in a number that counts from 0.
+fn lanes(design: &Design, blasted: &Blasted) -> Spare {
+    let inputs = || design.ports.iter().filter(|port| port.direction == Direction::Input);
+    let firsts = inputs().flat_map(|port| templates(&port.name)).filter(|(_, number)| *number == 0);
+    let firsts: FxHashSet<String> = firsts.map(|(template, _)| template).collect();
+    let later = inputs().filter(|port| {
+        templates(&port.name).any(|(template, number)| number > 0 && firsts.contains(&template))
+    });
+    let nodes = later.flat_map(|port| blasted.bits(port.node)).map(|bit| (bit.node(), false)).collect();
+    Spare { nodes, part: Part::Lanes, chosen: Vec::new(), used: Some(Lit::FALSE) }
+}
+
+/// The high bits of every address.
+fn address_bits(
+    design: &Design,
+    blasted: &Blasted,
+    sorts: &Sorts,
+    watch: &Watch,
+    cuts: &[(Vec<usize>, Tier)],
+) -> Spare {
     let mut sizes: FxHashMap<usize, usize> = FxHashMap::default();
     (1..sorts.len()).for_each(|node| *sizes.entry(sorts.of(Lit::of(node))).or_default() += 1);
     let mut high = FxHashMap::default();
@@ -149,9 +177,12 @@ pub(super) fn spares(
     let nodes = leaves
         .chain(outputs)
         .filter_map(|lit| Some((lit.node(), high.get(&sorts.of(lit))?.as_ref()?.1 != lit.inverted())));
-    let mut spares = vec![Spare { nodes: nodes.collect(), ..Spare::default() }];
+    Spare { nodes: nodes.collect(), ..Spare::default() }
+}
 
-    // While the tracked entries are among the first, inputs name only those, and the other decoders fold away.
+/// While the tracked entries are among the first, inputs name only those, and the other decoders fold away.
+fn numbers(blasted: &Blasted, sorts: &Sorts, watch: &Watch) -> Spare {
+    let aig = &blasted.circuit.aig;
     let beyond = watch
         .entries
         .iter()
@@ -162,8 +193,11 @@ pub(super) fn spares(
         (1..sorts.len()).filter(|&node| aig.gate(node).is_none() && blasted.circuit.latch(node).is_none());
     let nodes =
         inputs.filter(|&node| beyond.contains(&sorts.of(Lit::of(node)))).map(|node| (node, false)).collect();
-    spares.push(Spare { nodes, part: Part::Numbers, chosen, used: Some(Lit::FALSE) });
+    Spare { nodes, part: Part::Numbers, chosen, used: Some(Lit::FALSE) }
+}
 
+/// The registers of each entry. Those that may be of either queue make rows of their own.
+fn entries(blasted: &mut Blasted, watch: &Watch) -> Vec<Spare> {
     let mut rows: BTreeMap<(&[Side], usize), (Spare, usize)> = BTreeMap::new();
     for (side, &(_, count)) in watch.sides.iter().zip(&watch.entries) {
         // Numbers with no registers of their own are ids, and leaving some out would save nothing.
@@ -183,27 +217,28 @@ pub(super) fn spares(
             }
         }
     }
-    // Registers that may be of either queue go with the row of each.
-    let shared: Vec<_> = rows.extract_if(.., |(sides, _), _| sides.len() > 1).collect();
-    let mut joined: BTreeMap<usize, Spare> =
-        shared.into_iter().map(|((_, position), (row, _))| (position, row)).collect();
+    let mut finished = Vec::new();
     for ((sides, position), (mut row, size)) in rows {
-        for (&(entry, _), _) in
+        let mut tracked = [0; 2];
+        for (&(entry, _), &side) in
             watch.entries.iter().zip(&watch.sides).filter(|(_, side)| sides.contains(side))
         {
             let entry = blasted.bits(entry).to_vec();
             row.chosen.push(blasted.circuit.aig.equal(&entry, &number(position as u32, entry.len())));
+            tracked[usize::from(side == Side::Store)] += 1;
         }
-        // The two ends of a ring show its wrapping, and a queue with no tracked entry needs no more than one.
-        let is_end = position < row.chosen.len().max(2) || position + 1 == size;
-        let sampled = size <= 2 || position + 2 == size || is_end && !row.chosen.is_empty();
-        row.part = if sampled { Part::Sampled } else { Part::Entry };
-        if let Some(shared) = joined.get_mut(&position) {
-            shared.chosen.extend(&row.chosen);
-            shared.part = if shared.part == Part::Sampled { shared.part } else { row.part };
-        }
-        spares.push(row);
+        // One entry beyond the tracked ones stands for all the others.
+        let tracked: usize = tracked[0].max(tracked[1]);
+        let early = position <= tracked;
+        let late = position + 2 == size || tracked > 0 && (position < 2 || position + 1 == size);
+        row.part = match (early, late) {
+            _ if size <= 2 => Part::Sampled,
+            (true, true) => Part::Sampled,
+            (true, false) => Part::Early,
+            (false, true) => Part::Late,
+            (false, false) => Part::Entry,
+        };
+        finished.push(row);
     }
-    spares.extend(joined.into_values());
-    spares
+    finished
 }

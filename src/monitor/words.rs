@@ -42,7 +42,7 @@ pub struct Column {
 }
 
 /// A name with one of its numbers taken out, and that number.
-fn templates(name: &str) -> impl Iterator<Item = (String, u32)> {
+pub(super) fn templates(name: &str) -> impl Iterator<Item = (String, u32)> {
     let bytes = name.as_bytes();
     let starts = (1..bytes.len()).filter(|&at| bytes[at].is_ascii_digit() && !bytes[at - 1].is_ascii_digit());
     starts.filter_map(|start| {

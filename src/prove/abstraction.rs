@@ -71,7 +71,7 @@ impl Abstraction {
         Abstraction {
             kept: kept.into_iter().map(|(detail, _)| detail).collect(),
             left_out,
-            unliftable: FxHashSet::default(),
+            unliftable: problem.hints.iter().map(|hint| hint.node()).collect(),
         }
     }
 

@@ -54,8 +54,14 @@ pub enum Part {
     #[default]
     Bits,
     Entry,
-    /// An entry that even the first proof has.
+    /// An entry that a proof has while the tracked ones are the first, so that its runs are short.
+    Early,
+    /// One that it has after that, to show the ring's wrapping.
+    Late,
+    /// One that it always has.
     Sampled,
+    /// The inputs of every lane but the first. Only a bounded search fixes them.
+    Lanes,
     /// The high bits of the entry numbers among the inputs. Only a bounded search fixes them.
     Numbers,
 }
@@ -107,6 +113,8 @@ pub struct Problem {
     pub identities: Identities,
     /// Candidate predicates: functions of latches alone.
     pub predicates: Vec<(Lit, Tier)>,
+    /// Those of them that the user has offered, which lifting never drops.
+    pub hints: Vec<Lit>,
     /// Groups of gates that may be cut loose as free inputs until a proof needs them.
     pub cuts: Vec<(Vec<usize>, Tier)>,
     /// The inputs and uninitialised latches, grouped as the design declares them.

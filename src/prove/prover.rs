@@ -174,7 +174,7 @@ impl<'a> Prover<'a> {
             started.elapsed()
         );
         match outcome? {
-            Outcome::Invariant(lemmas) if self.sample.unpin() => {
+            Outcome::Invariant(lemmas) if self.sample.unpin(self.problem) => {
                 self.refiners.clear();
                 attempt.frames = Frames::default();
                 attempt.hints.extend(lemmas);
@@ -307,7 +307,8 @@ impl<'a> Prover<'a> {
         let is_worth_it = match is_typical {
             true => tier >= Tier::Unlikely,
             false => {
-                self.sample.has_grown(self.problem) || !attempt.abstraction.lacks_predicates(Tier::Plausible)
+                self.sample.has_grown(self.problem)
+                    || tier >= Tier::Unlikely && !attempt.abstraction.lacks_predicates(Tier::Plausible)
             }
         };
         if is_worth_it && let Some(trace) = self.pursue(attempt, path, &case, stop)? {
@@ -320,7 +321,7 @@ impl<'a> Prover<'a> {
         match next_tier.filter(|_| tier > Tier::Likely) {
             Some(tier) => attempt.abstraction.keep_predicates(tier),
             None if details.is_empty() => {
-                if !self.sample.widen() {
+                if !self.sample.widen(self.problem) {
                     return Ok(Some(Answer::Failed("refinement made no progress")));
                 }
                 attempt.hints.extend(std::mem::take(&mut attempt.frames).inductive);

@@ -14,8 +14,8 @@ use crate::stop::{Stop, Stopped};
 /// The cycles that one instruction is given to pass through a queue.
 const PASSAGES: [usize; 3] = [6, 9, 14];
 const CONFLICTS: u32 = 200;
-/// The cycles that a run may take beyond its guide.
-const SLACK: [usize; 2] = [0, 2];
+/// The cycles that a run may take beyond its guide, more in each round.
+const SLACK: usize = 2;
 
 pub struct Pursuer<'a> {
     problem: &'a Problem,
@@ -69,8 +69,9 @@ impl<'a> Pursuer<'a> {
         let guides = [&guides.concat(), &guides[0]];
         let (_, search) = self.search.as_mut().expect("just made");
         let conflicts = CONFLICTS << round.min(16);
-        let attempts =
-            SLACK.into_iter().flat_map(|slack| guides.map(|guide| (guide, path.len() - 1 + slack)));
+        let attempts = [0, SLACK * (1 + round as usize).min(4)]
+            .into_iter()
+            .flat_map(|slack| guides.map(|guide| (guide, path.len() - 1 + slack)));
         let attempts =
             attempts.map(|(guide, cycle)| search.find_along(guide, &[goal], cycle, conflicts, stop));
         attempts.filter_map(Result::transpose).next().transpose()
@@ -102,10 +103,12 @@ impl<'a> Pursuer<'a> {
         }
         slot.write(&mut case, entry);
         let settled = prefix.cycles.len();
-        let mut search = Search::new(self.problem, Breadth::Usual, prefix, Some(&case));
-        for cycle in PASSAGES {
-            if let Some(trace) = search.find(&[slot.passes], cycle, 10 * CONFLICTS, stop)? {
-                return Ok(Some(tidy_from(self.problem, &[slot.passes], trace, settled, stop)));
+        for breadth in [Breadth::OneLane, Breadth::Usual] {
+            let mut search = Search::new(self.problem, breadth, prefix.clone(), Some(&case));
+            for cycle in PASSAGES {
+                if let Some(trace) = search.find(&[slot.passes], cycle, 10 * CONFLICTS, stop)? {
+                    return Ok(Some(tidy_from(self.problem, &[slot.passes], trace, settled, stop)));
+                }
             }
         }
         Ok(None)

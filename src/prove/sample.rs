@@ -26,11 +26,14 @@ pub struct Sample {
 
 impl Sample {
     pub fn smallest(problem: &Problem) -> Sample {
-        let is_absent = |at: &usize| matches!(problem.spares[*at].part, Part::Bits | Part::Entry);
-        Sample {
-            absent: (0..problem.spares.len()).filter(is_absent).collect(),
-            pinned: problem.parameters.iter().any(|own| !own.loose),
-        }
+        let pinned = problem.parameters.iter().any(|own| !own.loose);
+        let is_absent = |at: &usize| match problem.spares[*at].part {
+            Part::Bits | Part::Entry => true,
+            Part::Late => pinned,
+            Part::Early => !pinned,
+            Part::Sampled | Part::Lanes | Part::Numbers => false,
+        };
+        Sample { absent: (0..problem.spares.len()).filter(is_absent).collect(), pinned }
     }
 
     pub fn absent<'a>(&'a self, problem: &'a Problem) -> impl Iterator<Item = &'a Spare> + Clone {
@@ -64,13 +67,18 @@ impl Sample {
     }
 
     /// Lets the parameters range over the sample's entries, and says whether they did not.
-    pub fn unpin(&mut self) -> bool {
+    pub fn unpin(&mut self, problem: &Problem) -> bool {
+        if self.pinned {
+            self.absent.retain(|&at| problem.spares[at].part != Part::Late);
+            self.absent
+                .extend((0..problem.spares.len()).filter(|&at| problem.spares[at].part == Part::Early));
+        }
         std::mem::take(&mut self.pinned)
     }
 
     /// Unpins, or else takes in every spare part. False if nothing was left out.
-    pub fn widen(&mut self) -> bool {
-        self.unpin() || !std::mem::take(&mut self.absent).is_empty()
+    pub fn widen(&mut self, problem: &Problem) -> bool {
+        self.unpin(problem) || !std::mem::take(&mut self.absent).is_empty()
     }
 
     /// Takes in a few parts with which `claim` fails as the checker found. False if none was absent.
@@ -132,7 +140,7 @@ impl Sample {
             self.absent.iter().filter(|own| !absent.contains(own)).collect::<Vec<_>>()
         );
         if absent.len() == self.absent.len() {
-            return Ok(self.widen());
+            return Ok(self.widen(problem));
         }
         self.absent.retain(|position| absent.contains(position));
         Ok(true)

@@ -4,7 +4,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::problem::{Problem, Spare, Trace};
+use super::problem::{Part, Problem, Spare, Trace};
 use super::sat::{Manner, Solver};
 use super::tidy::meets;
 use super::unroll::{Start, Unrolling};
@@ -13,6 +13,8 @@ use crate::stop::{Stop, Stopped};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Breadth {
+    /// As `Usual`, and only the first lane of each port is used.
+    OneLane,
     /// Wide words keep to their usual values, the parameters to one case, and spare entries stay
     /// unused. That folds most of the datapath away.
     Usual,
@@ -66,7 +68,10 @@ impl<'a> Search<'a> {
             .filter(|&node| !(values.contains_key(&node) && is_open(node)));
         let is_unused = |spare: &&Spare| {
             let chosen = spare.chosen.iter().any(|&chosen| lanes.holds(chosen));
-            breadth == Breadth::Usual && spare.used.is_some() && !chosen
+            breadth != Breadth::Any
+                && (spare.part != Part::Lanes || breadth == Breadth::OneLane)
+                && spare.used.is_some()
+                && !chosen
         };
         Search {
             problem,
@@ -151,7 +156,7 @@ impl<'a> Search<'a> {
     fn presets(&mut self, frame: usize) -> Vec<(usize, Lit)> {
         let mut presets: Vec<(usize, Lit)> = Vec::new();
         for word in self.problem.words.iter().filter(|word| !word.usually.is_empty()) {
-            if self.breadth == Breadth::Usual && self.is_chosen(word.leaves[0], frame) {
+            if self.breadth != Breadth::Any && self.is_chosen(word.leaves[0], frame) {
                 let second = self.unrolling.aig.leaf();
                 for &(leaf, [a, b]) in &word.usually {
                     presets.push((leaf, self.unrolling.aig.mux(second, Lit::constant(b), Lit::constant(a))));
