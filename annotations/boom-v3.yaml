@@ -405,46 +405,49 @@ coherence:
     addr: "{meta_0.io_write_bits_data_tag, meta_0.io_write_bits_idx, 6'd0}"
     slot: "{meta_0.io_write_bits_idx, meta_0.io_write_bits_way_en}"
 
-# What random runs of the core and the cache are made of.
+# What random runs of the core and the cache are made of. The first value is the usual one.
 traffic:
   # x1 and x3 point at memory, and x2 at a device. Results go to x8 to x15.
   "*io_ifu_fetchpacket_bits_uops_*_bits_inst":
-    - 32'h0000_?097 # auipc x1
-    - 32'h0000_0097
+    - 32'h0000_0097 # auipc x1
+    - 32'h0000_?097
     - 32'h0200_0137 # lui x2
-    - 32'h0000_8193 # mv x3, x1
+    - 32'h0000_0197 # auipc x3
     - 32'h0200_f1b3 # remu x3, x1, x0, which is slow
-    - 32'b00000?00?000_000?1_0??_01???_0000011 # loads
+    - 32'b00000000?000_00001_011_01???_0000011 # loads
+    - 32'b00000?00?000_00001_0??_01???_0000011
     - 32'b00000000?000_000?1_011_01???_0000011
-    - 32'b00000000?000_00001_011_01???_0000011
-    - 32'b000000000?00_000??_01?_01???_0000011
-    - 32'b00000?0_01???_000?1_0??_0?000_0100011 # stores
+    - 32'b000000000?00_0001?_01?_01???_0000011
+    - 32'b0000000_01???_00001_011_0?000_0100011 # stores
+    - 32'b00000?0_01???_00001_0??_0?000_0100011
     - 32'b0000000_01???_000?1_011_0?000_0100011
-    - 32'b0000000_01???_000??_01?_00?00_0100011
-    - 32'b0000000_0?00?_000??_00?_01000_1100011 # beq, bne
-    - 32'b000??_??_00000_000??_01?_01???_0101111 # amoadd, amoswap, lr, sc
+    - 32'b0000000_01???_0001?_01?_00?00_0100011
+    - 32'b0000000_00000_01???_00?_01000_1100011 # beq, bne
+    - 32'b0000000_00001_000?1_00?_01000_1100011
+    - 32'b000??_??_00000_00001_01?_01???_0101111 # amoadd, amoswap, lr, sc
+    - 32'b0000?_00_00000_0001?_010_01???_0101111
     - 32'h0ff0_000f # fence
     - 32'h1200_0073 # sfence.vma
     - 32'h????_????
-  "*io_ifu_fetchpacket*_valid": [1]
+  "*io_ifu_fetchpacket*_valid": [1, 0]
   "*io_ifu_fetchpacket_bits_uops_*_bits_taken": [0, 1]
   "*io_ifu_get_pc_?_pc": [0x80000000]
-  "*lsu.io_ptw_status_dprv": [3, 3, 3, 3, 1]
-  "*lsu.io_ptw_ptbr_mode": [8]
-  "*lsu.io_ptw_re*_valid": [0, 0, 1]
-  "*lsu.io_ptw_req_ready": [1]
+  "io_ptw_status_dprv": [3, 1]
+  "io_ptw_ptbr_mode": [8]
+  "io_ptw_re*_valid": [0, 1'b?]
+  "io_ptw_req_ready": [1]
   # TileLink.
-  "*auto_out_?_ready": [0, 1, 1, 1]
-  "*auto_out_b_valid": [0, 0, 0, 0, 1]
-  "*auto_out_b_bits_address": [32'h8000_?000, 32'h8000_0000]
-  "*auto_out_b_bits_param": [1, 2, 2]
+  "*auto_out_?_ready": [1, 0]
+  "*auto_out_b_valid": [0, 1'b?]
+  "*auto_out_b_bits_address": [32'h8000_0?c0, 32'h8000_?000, 32'h8000_0000]
+  "*auto_out_b_bits_param": [2, 1]
   "*auto_out_?_bits_size": [6]
-  "*auto_out_d_valid": [0, 1, 1]
+  "*auto_out_d_valid": [1, 0]
   "*auto_out_d_bits_opcode": [5]
-  "*auto_out_d_bits_source": [2'b??, 4'h?]
+  "*auto_out_d_bits_source": [2'b??, 1'b?, 4'h?]
   "*auto_out_d_bits_data": [0, 2'b??]
   # The cache by itself.
-  "io_lsu_req*_valid": [0, 1]
+  "io_lsu_req*_valid": [1, 0]
   "io_lsu_req_bits_?_bits_addr": [32'h8000_?000]
-  "io_lsu_req_bits_?_bits_uop_mem_cmd": [0, 1]
-  "io_lsu_release_ready": [0, 1, 1]
+  "io_lsu_req_bits_?_bits_uop_mem_cmd": [1'b?, 0, 1]
+  "io_lsu_release_ready": [1, 0]

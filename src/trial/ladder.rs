@@ -6,9 +6,9 @@
 
 use super::Trial;
 use super::extract::extract;
-use crate::circuit::{Circuit, Lanes, Lit};
+use crate::circuit::Lit;
 use crate::graph::NodeId;
-use crate::prove::{Answer, Constraint, Problem, Prover, Tier, Trace};
+use crate::prove::{Answer, Constraint, Problem, Prover, Tier, Trace, first_meetings};
 use crate::stop::{Stop, Stopped};
 
 /// How many cycles back each rung reaches, and whether it has the optional premises.
@@ -103,26 +103,15 @@ impl Ladder {
                         |&leaf: &usize| copies.of(Lit::of(leaf)).is_some_and(|own| set.contains(&own.node()));
                     leaves.clone().filter(is_set).collect()
                 });
-                Some(Climbed::Reached(until_first(&exact.circuit, goal, Trace { cycles: cycles.collect() })))
+                let mut trace = Trace { cycles: cycles.collect() };
+                trace.cycles.truncate(
+                    first_meetings(exact, &[goal], &trace)[0].map_or(usize::MAX, |cycle| cycle + 1),
+                );
+                Some(Climbed::Reached(trace))
             }
             Answer::Reachable(_) | Answer::Failed(_) => None,
         })
     }
-}
-
-/// Ends a run where it first meets `goal`.
-fn until_first(circuit: &Circuit, goal: Lit, mut trace: Trace) -> Trace {
-    let mut lanes = Lanes::new(circuit);
-    let first = trace.cycles.iter().position(|set| {
-        set.iter().for_each(|&leaf| lanes.set(leaf, true));
-        lanes.settle();
-        let met = lanes.holds(goal);
-        lanes.tick(u64::MAX);
-        set.iter().filter(|&&leaf| circuit.latch(leaf).is_none()).for_each(|&leaf| lanes.set(leaf, false));
-        met
-    });
-    trace.cycles.truncate(first.map_or(usize::MAX, |cycle| cycle + 1));
-    trace
 }
 
 /// Marks the latches within `reach` cycles of `roots`, unless they need too many gates. The monitor's

@@ -15,9 +15,11 @@ use crate::prove::Trace;
 use crate::stop::Stop;
 
 /// The cycles of successive episodes. Short ones come first, since they give short traces.
-const LENGTHS: [usize; 8] = [200, 200, 300, 300, 500, 500, 500, 1000];
+const LENGTHS: [usize; 8] = [200, 300, 400, 400, 600, 600, 1000, 1000];
 const EPISODES: usize = 64;
-const WEIGHTS: [u32; 8] = [0, 0, 1, 1, 2, 4, 8, 16];
+/// The weight of a signal's first pattern, and those that each of the others may have.
+const USUAL: usize = 32;
+const WEIGHTS: [usize; 8] = [0, 0, 0, 0, 1, 2, 8, 32];
 
 /// How a word gets its values in one episode.
 enum Source<'a> {
@@ -133,11 +135,13 @@ impl<'a> Simulation<'a> {
         let rng = &mut self.rng;
         if let Some(&patterns) = self.patterns.get(&word.node) {
             let lane = |_| {
-                let weighted = patterns.iter().flat_map(|pattern| {
-                    std::iter::repeat_n(pattern, WEIGHTS[rng.usize(..WEIGHTS.len())] as usize)
-                });
-                let weighted: Vec<&Pattern> = weighted.collect();
-                if weighted.is_empty() { patterns.iter().collect() } else { weighted }
+                let weights = std::iter::once(USUAL)
+                    .chain(std::iter::repeat_with(|| WEIGHTS[rng.usize(..WEIGHTS.len())]));
+                patterns
+                    .iter()
+                    .zip(weights)
+                    .flat_map(|(pattern, weight)| std::iter::repeat_n(pattern, weight))
+                    .collect()
             };
             return Source::Patterns((0..64).map(lane).collect());
         }
