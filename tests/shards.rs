@@ -205,6 +205,7 @@ fn merge_refuses_what_is_not_one_whole_run() {
     with(&scratch.check(only, &["--shard", "2/3"]).out).refuses("different numbers of shards");
     with(&second("ld-st.addr", &[])).refuses("different selections");
     with(&second(CHEAP, &["--model", "tso", "--timeout", "0"])).refuses("different memory models");
+    with(&second(only, &["--cache-module", "lsq"])).refuses("different cache modules");
     with(&second(only, &[FAULT])).refuses("different RTL");
     with(&second(only, &["-GLOADS=6"])).refuses("different RTL");
     scratch.write("waivers.yaml", "version: 1\n");

@@ -95,7 +95,7 @@ fn check(args: &CheckArgs) -> Result<Status> {
     let needs_queue = !trees.iter().all(coherence::is_interface);
     let mut design =
         if needs_queue { library.elaborate(top)? } else { Design { top: top.clone(), ..Design::default() } };
-    let run = |rtl| shard::Run::new(rtl, &design.top, &annotation, &model, waivers.as_ref(), &trees);
+    let run = |rtl| shard::Run::new(rtl, (&design.top, cache), &annotation, &model, waivers.as_ref(), &trees);
     let shard = args.shard.map(|shard| (shard, run(library.fingerprint())));
     let trees = args.shard.map(|shard| shard.share(&trees)).unwrap_or(trees);
     progress.say(format!("proving {} trees", trees.len()));

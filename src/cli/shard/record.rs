@@ -25,6 +25,8 @@ pub struct Run {
     /// A hash of the preprocessed Verilog and the parameters.
     rtl: String,
     pub(super) module: String,
+    /// `--cache-module`.
+    cache: Option<String>,
     pub(super) annotation: File,
     pub(super) model: File,
     pub(super) waivers: Option<File>,
@@ -81,7 +83,7 @@ impl File {
 impl Run {
     pub fn new(
         rtl: String,
-        module: &str,
+        (module, cache): (&str, Option<&str>),
         annotation: &Annotation,
         model: &Model,
         waivers: Option<&Waivers>,
@@ -90,6 +92,7 @@ impl Run {
         Run {
             rtl,
             module: module.to_string(),
+            cache: cache.map(String::from),
             annotation: File::of(annotation.source()),
             model: File::of(&model.source),
             waivers: waivers.map(|waivers| File::of(waivers.source())),
@@ -104,6 +107,7 @@ impl Run {
             ("RTL, macros or parameters", self.rtl != other.rtl),
             ("annotations", self.annotation.text != other.annotation.text),
             ("top modules", self.module != other.module),
+            ("cache modules", self.cache != other.cache),
             ("memory models", self.model.text != other.model.text),
             ("waivers", waivers[0] != waivers[1]),
             ("selections of trees", self.selection != other.selection),

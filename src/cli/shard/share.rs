@@ -32,6 +32,10 @@ impl Family {
 
 /// The queues of the largest monitor that a tree needs. A delegated tree needs none.
 fn monitor(tree: &Tree) -> Vec<Side> {
+    // The checks of the coherence interface share one small problem, like the trees of a lone load.
+    if crate::coherence::is_interface(tree) && tree.delegated.is_none() {
+        return vec![Side::Load];
+    }
     let mut pending: Vec<&Question> = tree.questions.iter().filter(|_| tree.delegated.is_none()).collect();
     let mut largest = Vec::new();
     while let Some(question) = pending.pop() {

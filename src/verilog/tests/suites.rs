@@ -24,7 +24,10 @@ fn check(files: Vec<PathBuf>) {
             // Yosys 0.23 gives an asynchronous clear priority over a set, whatever the source says.
             if let (Verdict::Wrong, Ok(newer)) = (verdict, std::env::var("QED_NEWER_YOSYS")) {
                 println!("{module} differs from the installed Yosys, so {newer} decides");
-                (verdict, detail) = judge(&newer, &file, &module);
+                // One that cannot run acquits nobody.
+                if let second @ (Verdict::Equal | Verdict::Looser, _) = judge(&newer, &file, &module) {
+                    (verdict, detail) = second;
+                }
             }
             if verdict == Verdict::Wrong && icarus_agrees(&file, &module) {
                 verdict = Verdict::Disputed;
