@@ -19,7 +19,10 @@ fn capped(text: &str, arguments: &[&str]) -> (Option<i32>, String) {
 fn refused(text: &str, arguments: &[&str]) {
     let (status, errors) = capped(text, arguments);
     assert!(
-        status == Some(2) && errors.contains("[input:") && errors.len() < 5000,
+        status == Some(2)
+            && errors.contains("[input:")
+            && !errors.contains("not valid YAML")
+            && errors.len() < 5000,
         "{status:?}: {errors:.5000}"
     );
 }
@@ -60,8 +63,8 @@ fn annotations_that_blow_up_are_refused() {
     let aliases: String = (1..40).map(|n| format!("a{n}: &a{n} [*a{0}, *a{0}, *a{0}]\n", n - 1)).collect();
     let hint = |text: &str| {
         annotation()
-            .replace("hints:\n", &format!("hints:\n  - \"{text}\"\n"))
-            .replace("define:\n", &format!("define:\n  d0(x): x\n{doubling}"))
+            .replace("\nhints:\n", &format!("\nhints:\n  - \"{text}\"\n"))
+            .replace("\ndefine:\n", &format!("\ndefine:\n  d0(x): x\n{doubling}"))
     };
     for text in [
         hint("d59(load_tail) == 0"),

@@ -175,8 +175,8 @@ fn a_waiver_is_unused_only_if_no_shard_needs_it() {
 #[test]
 fn a_vacuous_shard_fails_the_merge_as_it_fails_the_whole() {
     let scratch = Scratch::new();
-    let never = "assume:\n  - { name: idle, why: test, holds: '!dispatch_valid' }\n";
-    scratch.write("rtl/lsq.yaml", &scratch.read("rtl/lsq.yaml").replace("assume:\n", never));
+    let never = "\nassume:\n  - { name: idle, why: test, holds: '!dispatch_valid' }\n";
+    scratch.write("rtl/lsq.yaml", &scratch.read("rtl/lsq.yaml").replace("\nassume:\n", never));
     assert_eq!(scratch.shards(2, CHEAP, &[]), [3, 0]);
     scratch.merge(2, "json").refuses("Q204");
     scratch.check(CHEAP, &[]).refuses("Q204");
