@@ -46,6 +46,8 @@ state:
   last_address(i):
     width: 36
     next: address(i)
+  has_run(i):
+    next: "!enters(i) && (has_run(i) || any(p, arrives(p, i)))"
   # The load has left the pipeline, and will not be sent down it again.
   issued(i):
     next: "!enters(i) && (issued(i) || any(p, arrives(p, i) && !io_dcacheRequireReplay_{p}) || $past(any(p, arrives(p, i))) && refills(i))"
@@ -124,6 +126,10 @@ assume:
       $past(io_loadViolationQuery_{p}_req_valid && io_loadViolationQuery_{p}_req_ready && !flushed(rob(queried(p))))
       && io_loadIn_{p}_bits_uop_lqIdx_value == $past(queried(p))
       && io_loadIn_{p}_bits_paddr == $past(io_loadViolationQuery_{p}_req_bits_paddr)
+
+  - name: replays-keep-their-address
+    why: a load is replayed with the same operands, and a change of translation flushes it
+    holds: arrives(p, i) && has_run(i) -> io_loadIn_{p}_bits_paddr == last_address(i)
 
   - name: only-misses-replay
     why: LoadUnit_S2 passes on the cache's request for a replay only for a load that missed and has no data

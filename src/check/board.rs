@@ -75,8 +75,10 @@ impl<'a> Board<'a> {
             let mut shelf = self.cache.map(|cache| cache.open(self.design, self.plan.entries, group, &posed));
             let runs = shelf.as_mut().map(|shelf| std::mem::take(&mut shelf.runs)).unwrap_or_default();
             let prepared = Prepared { posed, shelf, knowledge: Mutex::default(), runs: Mutex::default() };
+            // A run that was found for another build may have needless activity in this one.
+            let tidying = prepared.shelf.iter().any(|shelf| !shelf.is_exact()).then(Stop::default);
             for run in runs {
-                self.publish(position, &prepared, run, None);
+                self.publish(position, &prepared, run, tidying.as_ref());
             }
             Ok(prepared)
         });

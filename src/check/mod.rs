@@ -8,6 +8,8 @@ mod outcome;
 mod plan;
 mod schedule;
 mod task;
+#[cfg(test)]
+mod tests;
 mod verdict;
 
 pub use cache::Cache;
