@@ -46,6 +46,35 @@ pub fn leaf_names(design: &Design, blasted: &Blasted) -> FxHashMap<usize, String
     bits.map(|(name, lit)| (lit.node(), name)).collect()
 }
 
+/// As [`write`], with every latch starting at a known value. An input gives the first value of one
+/// that has none, since ABC's `read` would start it at zero and miss runs.
+pub fn write_initialised(circuit: &Circuit, export: &Export) -> Vec<u8> {
+    let mut known = Circuit::default();
+    let started = known.aig.leaf();
+    known.set_latch(started, Lit::TRUE, Some(false));
+    let (mut copies, mut latches, mut names) = (vec![Lit::FALSE], Vec::new(), FxHashMap::default());
+    let copy = |copies: &[Lit], lit: Lit| copies[lit.node()].invert_if(lit.inverted());
+    for node in 1..circuit.aig.len() {
+        if let Some([a, b]) = circuit.aig.gate(node) {
+            copies.push(known.aig.and(copy(&copies, a), copy(&copies, b)));
+            continue;
+        }
+        let (leaf, latch) = (known.aig.leaf(), circuit.latch(node));
+        names.extend(export.names.get(&node).map(|name| (leaf.node(), name.clone())));
+        latches.extend(latch.map(|latch| (leaf, latch)));
+        let first = latch.filter(|latch| latch.initial.is_none()).map(|_| known.aig.leaf());
+        copies.push(first.map_or(leaf, |first| known.aig.mux(started, leaf, first)));
+    }
+    for (leaf, latch) in latches {
+        known.set_latch(leaf, copy(&copies, latch.next), latch.initial.or(Some(false)));
+    }
+    let section =
+        |lits: &[(String, Lit)]| lits.iter().map(|(name, lit)| (name.clone(), copy(&copies, *lit))).collect();
+    let (outputs, bad, constraints) =
+        (section(&export.outputs), section(&export.bad), section(&export.constraints));
+    write(&known, &Export { leaves: Vec::new(), outputs, bad, constraints, names })
+}
+
 pub fn write(circuit: &Circuit, export: &Export) -> Vec<u8> {
     let sections = [('o', &export.outputs), ('b', &export.bad), ('c', &export.constraints)];
     let roots = sections.iter().flat_map(|(_, lits)| lits.iter().map(|(_, lit)| *lit));

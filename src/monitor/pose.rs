@@ -56,6 +56,11 @@ impl Posed {
             problem.predicates.extend(cube.iter().map(|&lit| (lit, Tier::Always)));
             problem.conjectures.push(cube);
         }
+        if log::log_enabled!(log::Level::Debug) {
+            for (leaf, name) in aiger::leaf_names(design, &blasted) {
+                problem.names.entry(leaf).or_insert(name);
+            }
+        }
         for premise in &watch.premises {
             let holds = blasted.bit(premise.holds);
             problem.constraints.push(Constraint { holds, tier: premise.tier, redundant: premise.redundant });
@@ -136,6 +141,6 @@ impl Posed {
             names: aiger::leaf_names(design, &blasted),
             ..Export::default()
         };
-        Ok(aiger::write(&blasted.circuit, &export))
+        Ok(aiger::write_initialised(&blasted.circuit, &export))
     }
 }

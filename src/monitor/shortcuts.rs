@@ -11,7 +11,7 @@ use super::words::templates;
 use crate::annot::Side;
 use crate::circuit::{Blasted, Lit};
 use crate::graph::{Design, Direction, NodeId, Value};
-use crate::prove::{Choice, Part, Slot, Spare, Tier};
+use crate::prove::{Choice, Part, Pattern, Slot, Spare, Tier};
 
 /// Inputs wider than this are taken for data.
 const WIDE_INPUT: usize = 24;
@@ -34,20 +34,25 @@ pub(super) fn choice(word: NodeId, blasted: &Blasted, sorts: &Sorts, watch: &Wat
         shared > OFFSET_BITS + 4
             && [OFFSET_BITS + 3, shared - 1].iter().any(|&bit| sorts.of(own[bit]) == sorts.of(bits[bit]))
     };
-    let zero = Value::ZERO;
-    let (skipped, patterns) = match (watch.parameters.iter().find(|(node, _)| *node == word), addresses) {
-        (Some((_, typical)), _) if addresses.iter().any(|(address, _)| *address == word) => {
-            (OFFSET_BITS, [typical; 2])
+    let tracked = addresses.iter().find(|(address, _)| *address == word);
+    let (skipped, patterns) = match addresses {
+        _ if tracked.is_some() => (OFFSET_BITS, [tracked; 2]),
+        _ if watch.entries.iter().any(|(number, _)| *number == word) => (bits.len(), [None; 2]),
+        [first, second] if addresses.iter().any(is_address) => (OFFSET_BITS, [Some(first), Some(second)]),
+        _ => (if bits.len() > WIDE_INPUT { 0 } else { bits.len() }, [None; 2]),
+    };
+    let pattern = |address: Option<&(NodeId, Value)>, bit: usize| match address {
+        Some((address, _)) if bit < blasted.bits(*address).len() => {
+            let before = watch.parameters.iter().take_while(|(node, _)| node != address);
+            Pattern::Parameter(before.map(|&(node, _)| blasted.bits(node).len()).sum::<usize>() + bit)
         }
-        (Some(_), _) => (bits.len(), [&zero; 2]),
-        (None, [first, second]) if addresses.iter().any(is_address) => (OFFSET_BITS, [&first.1, &second.1]),
-        _ => (if bits.len() > WIDE_INPUT { 0 } else { bits.len() }, [&zero; 2]),
+        _ => Pattern::Constant(address.is_some_and(|(_, typical)| typical.bit(bit as u64))),
     };
     let usually = bits
         .iter()
         .enumerate()
         .skip(skipped)
-        .map(|(bit, lit)| (lit.node(), patterns.map(|value| value.bit(bit as u64))));
+        .map(|(bit, lit)| (lit.node(), patterns.map(|own| pattern(own, bit))));
     Choice { leaves: bits.iter().map(|bit| bit.node()).collect(), usually: usually.collect() }
 }
 

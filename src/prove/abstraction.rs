@@ -38,7 +38,11 @@ impl Abstraction {
         let usable =
             || problem.constraints.iter().enumerate().filter(|(position, _)| !banned.contains(position));
         let relevant = circuit.cone(usable().map(|(_, constraint)| constraint.holds).chain([goal]));
-        let mut stateful = circuit.functions_of(|leaf| relevant[leaf] && circuit.latch(leaf).is_some());
+        let mut stateful = circuit.functions_of(|leaf| circuit.latch(leaf).is_some());
+        // A word may matter though a few of its bits do not.
+        let parameters: FxHashSet<usize> = problem.parameters.iter().map(|own| own.latch.node()).collect();
+        let wholly = circuit.functions_of(|leaf| relevant[leaf]);
+        let not_at_all = circuit.functions_of(|leaf| !relevant[leaf] || parameters.contains(&leaf));
         // A predicate must mean the same in every abstraction, so none reads a gate that may be cut.
         problem.cuts.iter().flat_map(|(gates, _)| gates).for_each(|&gate| stateful[gate] = false);
         for node in 1..stateful.len() {
@@ -57,7 +61,7 @@ impl Abstraction {
         );
         details.extend(
             predicates
-                .filter(|&(node, _)| node != 0 && stateful[node])
+                .filter(|&(node, _)| node != 0 && stateful[node] && (wholly[node] || !not_at_all[node]))
                 .map(|(node, tier)| (Detail::Predicate(node), tier)),
         );
         details.sort_by_key(|&(_, tier)| tier);

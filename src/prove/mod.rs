@@ -23,7 +23,7 @@ mod unroll;
 
 pub use bounded::Bounded;
 pub use problem::{
-    Answer, Choice, Constraint, Identities, Link, Parameter, Part, Problem, Slot, Spare, Tier, Trace,
+    Answer, Choice, Constraint, Identities, Link, Parameter, Part, Pattern, Problem, Slot, Spare, Tier, Trace,
 };
 pub use prover::{Knowledge, Prover};
 pub use search::{Breadth, Search};

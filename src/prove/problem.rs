@@ -41,12 +41,19 @@ pub struct Parameter {
     pub loose: bool,
 }
 
+#[derive(Clone, Copy, Debug)]
+pub enum Pattern {
+    Constant(bool),
+    /// The value of the parameter in this position.
+    Parameter(usize),
+}
+
 /// Leaves that the environment chooses together.
 #[derive(Clone, Debug, Default)]
 pub struct Choice {
     pub leaves: Vec<usize>,
     /// Leaves that a first search may restrict to two patterns, with the value of each in both.
-    pub usually: Vec<(usize, [bool; 2])>,
+    pub usually: Vec<(usize, [Pattern; 2])>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -280,7 +280,9 @@ impl<'a> Prover<'a> {
         if !attempt.suspicions.is_power_of_two() {
             return Ok(None);
         }
-        self.pursuer.pursue(attempt.goal, &case.values, path, attempt.suspicions.ilog2(), stop)
+        let round = attempt.suspicions.ilog2();
+        let values = self.sample.suspect.as_ref().filter(|_| round % 3 != 2).unwrap_or(&case.values);
+        self.pursuer.pursue(attempt.goal, values, path, round, stop)
     }
 
     fn refine(
@@ -304,13 +306,9 @@ impl<'a> Prover<'a> {
         // A far entry takes long to reach, so one more tier is tried first unless that entry is suspect.
         let is_typical =
             self.problem.parameters.iter().zip(&case.values).all(|(own, &value)| own.typical == value);
-        let is_worth_it = match is_typical {
-            true => tier >= Tier::Unlikely,
-            false => {
-                self.sample.has_grown(self.problem)
-                    || tier >= Tier::Unlikely && !attempt.abstraction.lacks_predicates(Tier::Plausible)
-            }
-        };
+        let is_worth_it = self.sample.suspect.is_some()
+            || tier >= Tier::Unlikely
+                && (is_typical || !attempt.abstraction.lacks_predicates(Tier::Plausible));
         if is_worth_it && let Some(trace) = self.pursue(attempt, path, &case, stop)? {
             return Ok(Some(Answer::Reachable(trace)));
         }

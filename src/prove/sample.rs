@@ -22,6 +22,8 @@ pub struct Sample {
     absent: Vec<usize>,
     /// Whether the parameters keep their typical values, so that every selector folds away.
     pinned: bool,
+    /// Values of the parameters for which the design may differ from the first sample.
+    pub suspect: Option<Vec<bool>>,
 }
 
 impl Sample {
@@ -33,7 +35,7 @@ impl Sample {
             Part::Early => !pinned,
             Part::Sampled | Part::Lanes | Part::Numbers => false,
         };
-        Sample { absent: (0..problem.spares.len()).filter(is_absent).collect(), pinned }
+        Sample { absent: (0..problem.spares.len()).filter(is_absent).collect(), pinned, suspect: None }
     }
 
     pub fn absent<'a>(&'a self, problem: &'a Problem) -> impl Iterator<Item = &'a Spare> + Clone {
@@ -54,12 +56,6 @@ impl Sample {
             .chain(unchosen)
             .chain(pinned)
             .collect()
-    }
-
-    /// Whether it has had to take in more entries, so that the design may treat some differently.
-    pub fn has_grown(&self, problem: &Problem) -> bool {
-        let is_entry = |spare: &&Spare| spare.part == Part::Entry;
-        self.absent(problem).filter(is_entry).count() < problem.spares.iter().filter(is_entry).count()
     }
 
     pub fn is_pinned(&self) -> bool {
@@ -139,6 +135,15 @@ impl Sample {
             "the sample gains parts {:?}",
             self.absent.iter().filter(|own| !absent.contains(own)).collect::<Vec<_>>()
         );
+        let mut suspect = vec![false; problem.parameters.len()];
+        for (value, parameter) in suspect.iter_mut().zip(&problem.parameters).rev() {
+            let wish = unrolling.copy(now, parameter.latch).invert_if(!parameter.typical);
+            given.push(wish);
+            let granted = solver.solve_within(&unrolling.aig, &given, CONFLICTS)? == Some(true);
+            given.last_mut().into_iter().for_each(|wish| *wish = wish.invert_if(!granted));
+            *value = parameter.typical == granted;
+        }
+        self.suspect = Some(suspect);
         if absent.len() == self.absent.len() {
             return Ok(self.widen(problem));
         }

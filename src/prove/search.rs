@@ -4,7 +4,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::problem::{Part, Problem, Spare, Trace};
+use super::problem::{Part, Pattern, Problem, Spare, Trace};
 use super::sat::{Manner, Solver};
 use super::tidy::meets;
 use super::unroll::{Start, Unrolling};
@@ -25,6 +25,7 @@ pub enum Breadth {
 pub struct Search<'a> {
     problem: &'a Problem,
     breadth: Breadth,
+    parameters: Vec<bool>,
     /// The cycles before the first frame.
     prefix: Trace,
     /// The latches that are not free in the first frame.
@@ -46,7 +47,7 @@ impl<'a> Search<'a> {
         let values = parameters.map(|(position, parameter)| {
             let node = parameter.latch.node();
             let earlier = prefix.cycles.first().map(|set| set.contains(&node));
-            let given = case.map(|case| case[position]).filter(|_| !parameter.loose);
+            let given = case.map(|case| case[position]);
             (node, given.or(earlier).unwrap_or(parameter.typical))
         });
         let values: FxHashMap<usize, bool> = values.collect();
@@ -67,7 +68,7 @@ impl<'a> Search<'a> {
             .map(|(node, _)| node)
             .filter(|&node| !(values.contains_key(&node) && is_open(node)));
         let is_unused = |spare: &&Spare| {
-            let chosen = spare.chosen.iter().any(|&chosen| lanes.holds(chosen));
+            let chosen = spare.chosen.iter().chain(&spare.used).any(|&chosen| lanes.holds(chosen));
             breadth != Breadth::Any
                 && (spare.part != Part::Lanes || breadth == Breadth::OneLane)
                 && spare.used.is_some()
@@ -76,6 +77,7 @@ impl<'a> Search<'a> {
         Search {
             problem,
             breadth,
+            parameters: problem.parameters.iter().map(|parameter| values[&parameter.latch.node()]).collect(),
             start: start.map(|node| (node, lanes.holds(Lit::of(node)))).collect(),
             unused: problem.spares.iter().filter(is_unused).collect(),
             prefix,
@@ -158,7 +160,11 @@ impl<'a> Search<'a> {
         for word in self.problem.words.iter().filter(|word| !word.usually.is_empty()) {
             if self.breadth != Breadth::Any && self.is_chosen(word.leaves[0], frame) {
                 let second = self.unrolling.aig.leaf();
-                for &(leaf, [a, b]) in &word.usually {
+                for &(leaf, patterns) in &word.usually {
+                    let [a, b] = patterns.map(|pattern| match pattern {
+                        Pattern::Constant(value) => value,
+                        Pattern::Parameter(position) => self.parameters[position],
+                    });
                     presets.push((leaf, self.unrolling.aig.mux(second, Lit::constant(b), Lit::constant(a))));
                 }
             }

@@ -179,5 +179,5 @@ pub fn export(
         names: aiger::leaf_names(design, &blasted),
         ..Export::default()
     };
-    Ok(aiger::write(&blasted.circuit, &export))
+    Ok(aiger::write_initialised(&blasted.circuit, &export))
 }

@@ -170,8 +170,8 @@ impl Bench {
         let (folder, problem) = (scratch(), format!("{PEERS_TREE}.aig"));
         self.boom(&folder, &corpus(SMALL), PEERS_TREE, &["--timeout", "0", "--out", "."]);
         assert!(folder.path().join(&problem).is_file(), "--out wrote no {problem}");
-        // Only `&r` leaves uninitialised registers free, and `fold` makes `pdr` respect the constraints.
-        let script = format!("&r {problem}; &put; fold; pdr");
+        // `fold` makes `pdr` respect the constraints.
+        let script = format!("read {problem}; fold; pdr");
         let abc =
             ["berkeley-abc", "abc", "yosys-abc"].into_iter().find(|name| on_path(name)).unwrap_or("abc");
         for (name, program, arguments, [proved, violated]) in [
