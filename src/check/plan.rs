@@ -285,7 +285,7 @@ impl Planner<'_> {
             let followed = |side: &Side| {
                 self.binder.annotation.schema.queue(*side).is_some_and(|queue| queue.dispatched.is_some())
             };
-            let sides = need.alone().filter(followed).map_or(sides.clone(), |side| vec![side]);
+            let sides = need.cast().filter(|cast| cast.iter().all(followed)).unwrap_or(sides.clone());
             self.track(&sides)?;
             let (group, tracker) = self.trackers.get_mut(&sides).expect("just made");
             let (route, (what, role)) = (tracker.cover(&mut self.binder, need), need.describe());

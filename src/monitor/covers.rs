@@ -59,15 +59,16 @@ impl Identity {
 }
 
 impl Need {
-    /// The queue of the one instruction that it concerns, which a tracker of its own can follow
-    /// in far fewer cycles.
-    pub fn alone(&self) -> Option<Side> {
+    /// The instructions that a tracker of its own should follow, if not those of the goal. One takes
+    /// far fewer cycles, and a run is easier to find when everything in it is tracked.
+    pub fn cast(&self) -> Option<Vec<Side>> {
         match self {
-            Need::Together { .. } => None,
+            Need::Together { .. } | Need::Fails => None,
             Need::Finishes(side, _) | Need::Commits(side) | Need::Squashed(side) | Need::Meets(side, _) => {
-                Some(*side)
+                Some(vec![*side])
             }
-            _ => Some(Side::Load),
+            Need::Forwards => Some(vec![Side::Store, Side::Load]),
+            Need::Reads | Need::Misses | Need::Observed => Some(vec![Side::Load]),
         }
     }
 
@@ -174,6 +175,9 @@ impl Tracker {
             Need::Squashed(_) => parts.extend([last.in_flight, last.entry.squashed]),
             Need::Reads => parts.push(last.accesses),
             Need::Misses => parts.push(last.misses),
+            Need::Forwards if members[0].side == Side::Store => {
+                parts.push(last.forwards_from(binder.graph(), &members[0]))
+            }
             Need::Forwards => parts.push(last.forwards),
             Need::Observed => {
                 parts.extend(last.entry.observed.into_iter().chain([last.in_flight, last.entry.valid]))

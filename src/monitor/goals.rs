@@ -6,7 +6,7 @@
 
 use super::covers::{Identity, Need, event_key};
 use super::environment::combinations;
-use super::tracker::{Member, Tracker, same_block, touches};
+use super::tracker::{Member, Tracker, touches};
 use crate::annot::{Binder, Side, Statement};
 use crate::diagnostic::Result;
 use crate::graph::{Graph, NodeId};
@@ -330,15 +330,7 @@ impl Translation<'_, '_> {
     }
 
     fn forwards_from(&mut self, load: &Member, store: usize) -> NodeId {
-        let store = &self.members[store];
-        let graph = self.binder.graph();
-        let ports = load.entry.forwarded.iter().map(|&(when, from)| {
-            let same = same_block(graph, from, store.number, 0);
-            graph.and(when, same)
-        });
-        let ports: Vec<NodeId> = ports.collect();
-        let forwards = graph.any(ports);
-        graph.all([load.live, store.live, forwards])
+        load.forwards_from(self.binder.graph(), &self.members[store])
     }
 
     /// The load's last read takes the tracked byte from the first member, though the store between

@@ -35,6 +35,18 @@ pub struct Member {
     pub commits: NodeId,
 }
 
+impl Member {
+    pub(super) fn forwards_from(&self, graph: &mut Graph, store: &Member) -> NodeId {
+        let ports = self.entry.forwarded.iter().map(|&(when, from)| {
+            let same = same_block(graph, from, store.number, 0);
+            graph.and(when, same)
+        });
+        let ports: Vec<NodeId> = ports.collect();
+        let forwards = graph.any(ports);
+        graph.all([self.live, store.live, forwards])
+    }
+}
+
 /// What a monitor watches, for telling the story of a run.
 #[derive(Clone, Default)]
 pub struct Cast {

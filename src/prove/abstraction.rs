@@ -51,6 +51,7 @@ impl Abstraction {
         }
         let latches = (1..circuit.aig.len()).filter(|&node| circuit.latch(node).is_some());
         let predicates = problem.predicates.iter().map(|&(lit, tier)| (lit.node(), tier));
+        let predicates = predicates.filter(|&(node, _)| wholly[node] || !not_at_all[node]);
         let predicates = predicates.chain(latches.map(|node| (node, Tier::Last)));
 
         let mut details: Vec<(Detail, Tier)> = Vec::new();
@@ -61,7 +62,7 @@ impl Abstraction {
         );
         details.extend(
             predicates
-                .filter(|&(node, _)| node != 0 && stateful[node] && (wholly[node] || !not_at_all[node]))
+                .filter(|&(node, _)| node != 0 && stateful[node])
                 .map(|(node, tier)| (Detail::Predicate(node), tier)),
         );
         details.sort_by_key(|&(_, tier)| tier);

@@ -4,7 +4,7 @@
 //! Refuting the states that stop a drop, as many IC3s do, costs more here than it saves.
 
 use super::induct::{Induction, subsumes};
-use super::problem::{Cube, Tier};
+use super::problem::Cube;
 use crate::circuit::Lit;
 use crate::stop::Stopped;
 
@@ -53,7 +53,7 @@ impl Induction<'_> {
         cube.sort_by_cached_key(|&lit| {
             let (tier, activity) =
                 (self.step.tier(lit), self.frames.activity.get(&lit.node()).copied().unwrap_or(0));
-            (tier.max(Tier::Likely), std::cmp::Reverse(activity))
+            (tier, std::cmp::Reverse(activity))
         });
         cube
     }

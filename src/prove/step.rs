@@ -23,6 +23,7 @@ struct Copies {
     now: Lit,
     next: Lit,
     initial: Lit,
+    /// Lemmas are made of the likeliest predicates that will do, and first of all of hints.
     tier: Tier,
 }
 
@@ -84,7 +85,10 @@ impl Step {
         let mut copies = FxHashMap::default();
         let tiers = problem.tiers();
         for &predicate in &predicates {
-            let tier = tiers.get(&predicate.node()).map_or(Tier::Last, |&tier| tier);
+            let tier = match problem.hints.iter().any(|hint| hint.node() == predicate.node()) {
+                true => Tier::Always,
+                false => tiers.get(&predicate.node()).map_or(Tier::Last, |&tier| tier.max(Tier::Likely)),
+            };
             let [now, next, initial] = [now, next, initial].map(|frame| unrolling.copy(frame, predicate));
             copies.insert(predicate.node(), Copies { now, next, initial, tier });
         }
