@@ -340,6 +340,10 @@ invariants:
       && (ldq_{i}_valid && (load_done(i) || ldq_{i}_bits_executed) -> load_has_address(i))
       && (ldq_{i}_valid && load_done(i) -> ldq_{i}_bits_succeeded)
       && (forwards(p, i) && ldq_{i}_valid -> load_has_address(i) && !load_done(i) && !ldq_{i}_bits_executed)
+  - name: forwarded-loads-are-done
+    holds: >-
+      (ldq_{i}_valid && ldq_{i}_bits_forward_std_val -> load_done(i) && !ldq_{i}_bits_executed)
+      && (wb_forward_valid_{p} && wb_forward_ldq_idx_{p} == i -> ldq_{i}_valid && load_has_address(i) && !load_done(i))
   - name: failed-loads-are-reported
     holds: ldq_{i}_valid && $rose(ldq_{i}_bits_order_fail) -> load_squashed(i)
   - name: store-ring
@@ -370,6 +374,14 @@ invariants:
 
 hints:
   - older(s, t, ldq_{i}_bits_youngest_stq_idx)
+  # What the search stage of each pipe is doing for an entry, whichever way it came there. Builds keep different names.
+  - first(do_st_search_{p} && lcam_stq_idx_{p} == s, 1'b0)
+  - first(lcam_addr_{p} == stq_{s}_bits_addr_bits, 1'b0)
+  - first(do_ld_search_{p} && lcam_ldq_idx_{p} == i, lcam_ldq_idx_{p} == i, 1'b0)
+  - first(lcam_addr_{p} == ldq_{i}_bits_addr_bits, 1'b0)
+  - first(mem_ldq_e_{p}_bits_st_dep_mask[s], lcam_st_dep_mask_{p}[s], 1'b0)
+  - first(lcam_uop_{p}_mem_size == stq_{s}_bits_uop_mem_size, 1'b0)
+  - first(lcam_uop_{p}_mem_size == ldq_{i}_bits_uop_mem_size, 1'b0)
 
 known:
   - name: refill-after-release

@@ -2,8 +2,7 @@
 //!
 //! Generators unroll one loop body for each entry. Choosing among equal operators is the same as
 //! applying that operator to the chosen operands, so the choice can sink down to the registers:
-//!
-//!     [a0 == x, a1 == x, ...][i]  is  [a0, a1, ...][i] == x
+//! `[a0 == x, a1 == x, ...][i]` is `[a0, a1, ...][i] == x`.
 //!
 //! A solver then reasons about the tracked entry once, and not once for each entry that it may be.
 //! Entries whose logic differs keep their own, so this is exact for any design, while `i` is in range.
