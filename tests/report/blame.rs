@@ -25,6 +25,7 @@ fn each_kind_of_fault_has_its_story_and_its_line() {
         ("EARLY_STORE", "ld-st.same", "a younger store is performed ahead of an older load"),
         ("FREE_BEFORE_ANSWER", "st-st.same.lost", "leaves the queue unwritten"),
         ("FLUSH_DROPS_ANSWER", "st-st.same.twice", "to the cache again"),
+        ("EARLY_ATOMIC", "ld-amo.same", "a younger AMO is performed ahead of an older load"),
         ("FENCE_SKIPS_DRAIN", "st-st.fence.read-read", "the fence between them"),
     ] {
         let scratch = Scratch::new();
@@ -37,9 +38,15 @@ fn each_kind_of_fault_has_its_story_and_its_line() {
 
 #[test]
 fn one_fault_is_one_finding() {
-    let json = Scratch::new().check("ld-ld.same*", &[FAULT, "--format", "json"]).exits(1).json();
-    assert_eq!(json["findings"].as_array().unwrap().len(), 1);
-    assert!(json["findings"][0]["trees"].as_array().unwrap().len() > 1);
+    for (only, fault) in [
+        ("ld-ld.same*", FAULT),
+        ("{st,amo}-ld.same", "-DFAULT=IGNORE_LATE_ADDRESS"),
+        ("st-{ld.fence.inv-read,st.fence.read-read}", "-DFAULT=FENCE_SKIPS_DRAIN"),
+    ] {
+        let json = Scratch::new().check(only, &[fault, "--format", "json"]).exits(1).json();
+        assert_eq!(json["findings"].as_array().unwrap().len(), 1, "{fault}");
+        assert!(json["findings"][0]["trees"].as_array().unwrap().len() > 1, "{fault}");
+    }
 }
 
 #[test]

@@ -105,7 +105,18 @@ impl Routes<'_> {
             }
             _ => None,
         };
-        let parts = std::iter::successors(graph.driver(fact.node), taken).map(|node| graph.span(node));
-        parts.take_while(|&span| within(span, site.span)).last().unwrap_or(site.span)
+        let parts = std::iter::successors(graph.driver(fact.node), taken);
+        let Some(last) = parts.take_while(|&node| within(graph.span(node), site.span)).last() else {
+            return site.span;
+        };
+        // A branch that is only a name has no span of its own, but the `else` comes last.
+        let span = graph.span(last);
+        let takes_else = taken(&last).is_some_and(|branch| branch == graph.operands(last)[2]);
+        match self.text(span).rsplit_once('\n') {
+            Some((_, line)) if takes_else => {
+                Span { start: span.end - line.trim_start().len() as u32, ..span }
+            }
+            _ => span,
+        }
     }
 }

@@ -117,6 +117,9 @@ pub fn choose(
         Plot::Reordered if members[younger].side == Side::Store => {
             vec![scene.hold(younger), scene.licence().filter(|_| is_left_to_core(pair))]
         }
+        Plot::Reordered if pair.same_address && pair.older.kind.writes() && scene.address_is_late() => {
+            vec![scene.squash(), scene.hold(younger), scene.licence().filter(|_| is_left_to_core(pair))]
+        }
         Plot::Reordered if is_left_to_core(pair) => {
             vec![scene.hold(younger), scene.licence(), scene.squash().map(reserve)]
         }
@@ -150,12 +153,18 @@ impl Scene<'_> {
         self.recording.when(node, self.story.start).pop()
     }
 
+    /// When an instruction last went to the cache or was forwarded a value. A refill comes too late
+    /// for anything to hold it, or to order it against the core's own stores.
+    fn sent(&self, position: usize) -> Option<usize> {
+        let member = &self.run.cast.members[position];
+        self.last(member.accesses).max(self.last(member.forwards)).or(self.last(member.performs))
+    }
+
     /// Whether the older instruction's entry got its address only after the younger had performed.
     fn address_is_late(&self) -> bool {
-        let [older, younger] =
-            [self.run.pair.0, self.run.pair.1].map(|position| &self.run.cast.members[position]);
+        let older = &self.run.cast.members[self.run.pair.0];
         let known = self.last(older.commits).unwrap_or(self.end);
-        let Some(early) = self.last(younger.performs).map(|cycle| cycle.saturating_sub(1)) else {
+        let Some(early) = self.sent(self.run.pair.1).map(|cycle| cycle.saturating_sub(1)) else {
             return false;
         };
         // The new address may equal the old, so see whether a change to the old one would last.
@@ -198,9 +207,7 @@ impl Scene<'_> {
     /// Why an instruction performed when it did.
     fn hold(&self, position: usize) -> Option<Inquiry> {
         let member = &self.run.cast.members[position];
-        // Once a load has missed, it is too late to hold it.
-        let cycle =
-            self.last(member.accesses).max(self.last(member.forwards)).or(self.last(member.performs))?;
+        let cycle = self.sent(position)?;
         let symptom = format!("nothing holds the {} back in cycle {cycle}", self.name(position));
         let entry = &member.entry;
         let forwards = entry.forwarded.iter().filter(|&&(when, _)| self.recording.is_set(when, cycle));
@@ -229,7 +236,8 @@ impl Scene<'_> {
     fn squash(&self) -> Option<Inquiry> {
         let (recording, position) = (self.recording, self.run.pair.1);
         let (member, name) = (&self.run.cast.members[position], self.name(position));
-        let read = self.last(member.performs)?;
+        let follows_store = self.run.cast.members[self.run.pair.0].side == Side::Store;
+        let read = if follows_store { self.sent(position) } else { self.last(member.performs) }?;
         let commit = self.last(member.commits).unwrap_or(self.end);
         let first = |node, from| recording.when(node, from).into_iter().find(|&cycle| cycle <= commit);
         let from = |cycle: usize| cycle.saturating_sub(SKEW).max(self.story.start)..=commit;
