@@ -78,7 +78,7 @@ pub fn choose(
     let (older, younger) = run.pair;
     let members = &run.cast.members;
     let reserve = |inquiry: Inquiry| Inquiry { in_reserve: true, ..inquiry };
-    let inquiries = match story.plot {
+    let mut inquiries = match story.plot {
         Plot::Interface => run.breach.iter().flat_map(|breach| scene.interface(breach)).collect(),
         Plot::Unread(position) => {
             let symptom = format!("the {} is allowed to commit", scene.name(position));
@@ -133,6 +133,9 @@ pub fn choose(
         Plot::Reordered if scene.address_is_late() => vec![scene.squash(), scene.hold(younger)],
         Plot::Reordered => vec![scene.hold(younger), scene.squash()],
     };
+    if matches!(story.plot, Plot::Reordered | Plot::Repeated) {
+        inquiries.push(scene.request(younger).map(reserve));
+    }
     let waits = story.plot == Plot::Reordered && !pair.same_address;
     let drained = members.get(older).and_then(|older| older.entry.drained).filter(|_| waits);
     let awaited = drained.map(|node| recording.graph.behind_wires(node));
@@ -338,17 +341,29 @@ impl Scene<'_> {
 
     /// Which outputs let the neighbours dispatch and commit these instructions when they did.
     fn licence(&self) -> Option<Inquiry> {
-        let design = self.names.design;
         let members = &self.run.cast.members[self.run.pair.0 + 1..];
         let cycles = members.iter().flat_map(|member| [member.enters, member.commits]);
         let cycles: Vec<usize> = cycles.filter_map(|node| self.last(node)).collect();
+        self.outputs(&cycles, "the queue's outputs let the core go ahead".to_string())
+    }
+
+    /// An access may show only as the cache's answer, which the assumptions tie to a request.
+    fn request(&self, position: usize) -> Option<Inquiry> {
+        let answer = self.sent(position)?;
+        let cycles: Vec<usize> = (answer.saturating_sub(SKEW + 1)..=answer).collect();
+        let symptom = format!("nothing keeps the {} from being sent", self.name(position));
+        self.outputs(&cycles, symptom).map(|inquiry| Inquiry { indirect: false, ..inquiry })
+    }
+
+    /// Which outputs in these cycles the assumptions rely on.
+    fn outputs(&self, cycles: &[usize], symptom: String) -> Option<Inquiry> {
+        let design = self.names.design;
         let flags = design.ports.iter().filter(|port| {
             port.direction == Direction::Output
                 && design.graph.width(port.node) == 1
                 && self.recording.position(port.node).is_some()
         });
         let roots = flags.flat_map(|port| cycles.iter().map(|&cycle| (port.node, cycle)));
-        let symptom = "the queue's outputs let the core go ahead".to_string();
         Some(Inquiry {
             roots: roots.collect(),
             aims: self.run.premises.clone(),
