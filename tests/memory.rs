@@ -54,6 +54,8 @@ fn verilog_that_blows_up_is_refused() {
     ] {
         refused(&text, &["graph", "input", "--top", "top"]);
     }
+    let square = top("wire [9999:0] w = {625{a}}; wire [9999:0] p = w * w; assign y = p[9999 -: 16];");
+    refused(&square, &["graph", "input", "--top", "top", "--format", "aiger"]);
 }
 
 #[test]

@@ -21,7 +21,7 @@ pub struct Export {
 pub fn of_design(design: &Design) -> Result<Vec<u8>> {
     let graph = &design.graph;
     let inputs = design.ports.iter().filter(|port| port.direction == Direction::Input);
-    let blasted = Blasted::new(graph, design.ports.iter().map(|port| port.node))?;
+    let blasted = Blasted::new(design, design.ports.iter().map(|port| port.node))?;
     let mut export = Export { names: leaf_names(design, &blasted), ..Export::default() };
     let registers = blasted.cone.iter().copied().filter(|&id| graph.op(id) == Op::Reg);
     export.leaves =

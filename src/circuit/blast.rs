@@ -4,8 +4,9 @@ use smallvec::SmallVec;
 
 use super::{Aig, Circuit, Lit};
 use crate::diagnostic::{Code, Diagnostic, Result};
-use crate::graph::{Graph, NodeId, Op};
+use crate::graph::{Design, Graph, NodeId, Op};
 use crate::limits;
+use crate::memory::Gauge;
 
 /// The circuit of part of a graph, and which bits each word became.
 pub struct Blasted {
@@ -19,7 +20,8 @@ pub struct Blasted {
 
 impl Blasted {
     /// Blasts the cone of `roots`, or refuses unsupported logic in it.
-    pub fn new(graph: &Graph, roots: impl IntoIterator<Item = NodeId>) -> Result<Blasted> {
+    pub fn new(design: &Design, roots: impl IntoIterator<Item = NodeId>) -> Result<Blasted> {
+        let (graph, mut gauge) = (&design.graph, Gauge::default());
         let cone = graph.cone(roots);
         if let Some(refusal) = cone.iter().find_map(|&id| graph.refusal(id)) {
             return Err(refusal.clone());
@@ -34,10 +36,15 @@ impl Blasted {
             let width = graph.width(id) as usize;
             let quadratic = matches!(graph.op(id), Op::Mul | Op::Div | Op::Rem);
             let cost = if quadratic { 10 * width * width } else { width };
-            if (this.circuit.aig.len() + cost).max(this.bits.len() / 4) > limits::GATES {
-                let message = format!("the cone needs more than {} gates", limits::GATES);
-                return Err(Diagnostic::new(Code::Limit, message).help("choose a smaller top module"));
-            }
+            let gates = (this.circuit.aig.len() + cost).max(this.bits.len() / 4);
+            let fits = match gates > limits::GATES {
+                true => Err(format!("the cone needs more than {} gates", limits::GATES)),
+                false => gauge.check((this.circuit.aig.len() + this.bits.len()) as u64),
+            };
+            fits.map_err(|message| {
+                let error = Diagnostic::new(Code::Limit, message).at(&design.sources, graph.span(id), "it ran out here");
+                error.help("choose a smaller top module")
+            })?;
             let word = this.word(graph, id);
             this.ranges[id.index()] = (this.bits.len() as u32, (this.bits.len() + word.len()) as u32);
             this.bits.extend(word);

@@ -38,7 +38,7 @@ impl Posed {
             .chain(watch.landmarks.iter().copied())
             .chain(watch.passes.iter().flatten().copied())
             .chain(columns.copied());
-        let mut blasted = Blasted::new(graph, goals.iter().copied().chain(premises).chain(words))?;
+        let mut blasted = Blasted::new(design, goals.iter().copied().chain(premises).chain(words))?;
         let mut problem = Problem::default();
         let sorts = Sorts::new(graph, &blasted, watch.words.iter().map(|word| word.node));
         for (lit, tier, name) in propose(&sorts, &mut blasted, watch) {
@@ -128,7 +128,7 @@ impl Posed {
             .filter(|premise| !premise.redundant && seen.insert(premise.holds));
         let required: Vec<_> = required.collect();
         let mut blasted = Blasted::new(
-            &design.graph,
+            design,
             required.iter().map(|premise| premise.holds).chain(goals.iter().copied()),
         )?;
         let goals: Vec<Lit> = goals.iter().map(|&goal| blasted.bit(goal)).collect();

@@ -66,7 +66,7 @@ impl<'a> Trial<'a> {
     pub fn new(design: &'a Design, setup: &Setup) -> Result<Trial<'a>> {
         let graph = &design.graph;
         let roots = [&setup.required[..], &setup.conditions, &setup.predicates, &setup.shown].concat();
-        let blasted = Blasted::new(graph, roots.iter().copied())?;
+        let blasted = Blasted::new(design, roots.iter().copied())?;
         let bits = roots.iter().flat_map(|&root| blasted.bits(root)).copied();
         let (circuit, copies) = extract(&blasted.circuit, bits, |_| true);
         let copy = |lit: &Lit| copies.of(*lit);
@@ -172,7 +172,7 @@ pub fn export(
     (name, goal): (&str, NodeId),
     required: &[(String, NodeId)],
 ) -> Result<Vec<u8>> {
-    let blasted = Blasted::new(&design.graph, required.iter().map(|&(_, holds)| holds).chain([goal]))?;
+    let blasted = Blasted::new(design, required.iter().map(|&(_, holds)| holds).chain([goal]))?;
     let export = Export {
         bad: vec![(name.to_string(), blasted.bit(goal))],
         constraints: required.iter().map(|(name, holds)| (name.clone(), blasted.bit(*holds))).collect(),
