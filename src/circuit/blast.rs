@@ -42,7 +42,11 @@ impl Blasted {
                 false => gauge.check((this.circuit.aig.len() + this.bits.len()) as u64),
             };
             fits.map_err(|message| {
-                let error = Diagnostic::new(Code::Limit, message).at(&design.sources, graph.span(id), "it ran out here");
+                let error = Diagnostic::new(Code::Limit, message).at(
+                    &design.sources,
+                    graph.span(id),
+                    "it ran out here",
+                );
                 error.help("choose a smaller top module")
             })?;
             let word = this.word(graph, id);

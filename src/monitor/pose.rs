@@ -127,10 +127,8 @@ impl Posed {
             .flat_map(|watch| &watch.premises)
             .filter(|premise| !premise.redundant && seen.insert(premise.holds));
         let required: Vec<_> = required.collect();
-        let mut blasted = Blasted::new(
-            design,
-            required.iter().map(|premise| premise.holds).chain(goals.iter().copied()),
-        )?;
+        let mut blasted =
+            Blasted::new(design, required.iter().map(|premise| premise.holds).chain(goals.iter().copied()))?;
         let goals: Vec<Lit> = goals.iter().map(|&goal| blasted.bit(goal)).collect();
         let export = Export {
             bad: vec![(name.to_string(), blasted.circuit.aig.any(goals))],

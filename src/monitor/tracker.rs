@@ -228,6 +228,7 @@ impl Tracker {
             graph.all(entries.iter().map(|(_, _, entry)| entry.valid).chain([running, wanted, older]));
         let tracked = graph.or(started, enters);
         self.update(graph, started, tracked);
+        self.conjectures.push(vec![(started, true), (older, false)]);
         vec![(enters, tracked); entries.len()]
     }
 
