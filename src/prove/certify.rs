@@ -14,6 +14,13 @@ use super::problem::{Certificate, Cube, Link, Problem};
 use crate::circuit::{Circuit, Lit};
 use crate::stop::{Stop, Stopped};
 
+/// A query that takes more conflicts is split on the entry numbers, a few bits at a time.
+/// Unit tests split every query, to cover that path.
+const PATIENCE: i32 = if cfg!(test) { 0 } else { 50_000 };
+const SPLIT_BITS: usize = 4;
+/// Wider numbers have too many values for that.
+const MOST_SPLIT_BITS: usize = 16;
+
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Time {
     Now,
@@ -181,14 +188,46 @@ impl Judge<'_> {
         stop.check()?;
         let switches: Vec<i32> = premises.iter().map(|premise| self.switch(premise)).collect();
         let holding: Vec<i32> = cube.iter().map(|&lit| self.encoding.encode(time, lit)).collect();
+        let firm = self.problem.parameters.iter().filter(|parameter| !parameter.loose);
+        let mut bits: Vec<i32> =
+            firm.map(|parameter| self.encoding.encode(Time::Now, parameter.latch)).collect();
+        if bits.len() > MOST_SPLIT_BITS {
+            bits.clear();
+        }
         self.encoding.add_links();
         let solver = &mut self.encoding.solver;
         solver.set_callbacks(Some(stop.clone()));
-        if solver.solve_with(switches.iter().chain(&holding).copied()).ok_or(Stopped)? {
-            return Ok(None);
+        let mut used = vec![false; switches.len()];
+        // The cases still to refute. Each fixes the first few of `bits`, and together they cover all values.
+        let mut cases: Vec<Vec<i32>> = vec![Vec::new()];
+        while let Some(case) = cases.pop() {
+            let open = &bits[case.len()..];
+            if !open.is_empty() {
+                solver
+                    .set_limit("conflicts", if case.is_empty() { PATIENCE } else { PATIENCE / 10 })
+                    .expect("CaDiCaL has it");
+            }
+            match solver.solve_with(case.iter().chain(&switches).chain(&holding).copied()) {
+                Some(true) => return Ok(None),
+                Some(false) => {
+                    used.iter_mut().zip(&switches).for_each(|(used, &switch)| *used |= solver.failed(switch))
+                }
+                None if open.is_empty() || stop.due() => return Err(Stopped),
+                None => {
+                    let split = &open[..open.len().min(SPLIT_BITS)];
+                    cases.extend((0..1 << split.len()).map(|value| {
+                        let chosen = split
+                            .iter()
+                            .enumerate()
+                            .map(|(at, &bit)| if value >> at & 1 == 1 { bit } else { -bit });
+                        case.iter().copied().chain(chosen).collect()
+                    }));
+                }
+            }
         }
-        let used = premises.iter().zip(switches).filter(|(_, switch)| solver.failed(*switch));
-        Ok(Some(used.map(|(premise, _)| premise.clone()).collect()))
+        Ok(Some(
+            premises.iter().zip(used).filter(|(_, used)| *used).map(|(premise, _)| premise.clone()).collect(),
+        ))
     }
 }
 
