@@ -5,8 +5,9 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use rustc_hash::FxHashMap;
 
-use super::cache::{Cache, Shelf};
+use super::cache::Cache;
 use super::plan::{Asked, Plan};
+use super::shelf::Shelf;
 use crate::diagnostic::Result;
 use crate::graph::{Design, NodeId};
 use crate::monitor::{Ground, Posed, Stimulus};
@@ -72,7 +73,8 @@ impl<'a> Board<'a> {
         let group = &self.plan.groups[position];
         let prepared = self.groups[position].get_or_init(|| {
             let posed = Posed::new(self.design, &group.watch, &group.goals())?;
-            let mut shelf = self.cache.map(|cache| cache.open(self.design, self.plan.entries, group, &posed));
+            let mut shelf =
+                self.cache.map(|cache| Shelf::open(cache, self.design, self.plan.entries, group, &posed));
             let runs = shelf.as_mut().map(|shelf| std::mem::take(&mut shelf.runs)).unwrap_or_default();
             let prepared = Prepared { posed, shelf, knowledge: Mutex::default(), runs: Mutex::default() };
             // A run that was found for another build may have needless activity in this one.

@@ -7,12 +7,13 @@ mod obligations;
 mod outcome;
 mod plan;
 mod schedule;
+mod shelf;
 mod task;
 #[cfg(test)]
 mod tests;
 mod verdict;
 
-pub use cache::Cache;
+pub use cache::{Cache, Place};
 pub use obligations::{Obligation, Obligations};
 pub use outcome::{Answer, Answered, Checked, Counterexample, Named, Proof, TreeResult, Verdict};
 pub use plan::Plan;

@@ -4,9 +4,10 @@ use std::time::{Duration, Instant};
 
 use super::board::{Board, Decision, Prepared, lock};
 use super::plan::Group;
+use super::shelf::Shelf;
 use crate::diagnostic::Result;
 use crate::graph::NodeId;
-use crate::prove::{Answer, Breadth, Prover, Search, Trace, tidy};
+use crate::prove::{Answer, Breadth, Means, Prover, Search, Trace, tidy};
 use crate::stop::{Stop, Stopped};
 
 /// Conflicts that bounded search may spend on one depth in the first slice, and how they grow with each.
@@ -39,11 +40,13 @@ pub struct Task<'a> {
     pub job: Job,
     pub slices: u32,
     prover: Option<Prover<'a>>,
+    /// The cache's derivations for the group hold.
+    is_derived: bool,
 }
 
 impl<'a> Task<'a> {
     pub fn new(group: usize, job: Job) -> Self {
-        Task { group, job, slices: 0, prover: None }
+        Task { group, job, slices: 0, prover: None, is_derived: false }
     }
 
     /// Works for about `time`, and says whether anything is left.
@@ -55,7 +58,12 @@ impl<'a> Task<'a> {
         }
         let started = Instant::now();
         let prepared = board.prepare(self.group)?;
-        let prover = self.prover.get_or_insert_with(|| Prover::new(&prepared.posed.problem));
+        let shelf = prepared.shelf.as_ref().filter(|_| self.job == Job::Prove);
+        let prover = self.prover.get_or_insert_with(|| {
+            let mut prover = Prover::new(&prepared.posed.problem, shelf.is_some());
+            self.is_derived = shelf.is_some_and(|own| prover.consult(&own.derivations(), stop) == Ok(true));
+            prover
+        });
         let mut worker = Worker { board, position: self.group, group, prepared, prover };
         if self.job == Job::Hunt {
             let proved = board.undecided(needed).first().map(|&goal| board.signal(goal)).unwrap_or_default();
@@ -72,6 +80,7 @@ impl<'a> Task<'a> {
         let left = board.undecided(needed).len();
         if self.job == Job::Prove && left == 0 {
             worker.answer_questions(stop);
+            shelf.iter().for_each(|shelf| keep_derivations(shelf, worker.prover, self.is_derived));
         }
         log::info!(
             "{}, {:?}: {left} of {} left after {:.2?}",
@@ -82,6 +91,14 @@ impl<'a> Task<'a> {
         );
         self.slices += 1;
         Ok(left > 0)
+    }
+}
+
+/// Adds what the solver had to show to the shelf's derivations, or replaces those if they do not hold.
+fn keep_derivations(shelf: &Shelf, prover: &Prover, is_derived: bool) {
+    let mut new = prover.derivations().peekable();
+    if new.peek().is_some() {
+        shelf.store_derivations(is_derived.then(|| shelf.derivations()).into_iter().flatten().chain(new));
     }
 }
 
@@ -183,9 +200,10 @@ impl Worker<'_, '_> {
         shelf.iter().for_each(|shelf| self.prover.recalled = Some(&shelf.knowledge));
         let started = Instant::now();
         let answer = match known_only {
-            true => {
-                self.prover.recheck(posed.lit(goal), &banned, stop).and_then(|found| found.ok_or(Stopped))
-            }
+            true => self
+                .prover
+                .recheck(posed.lit(goal), &banned, Means::Derivations, stop)
+                .and_then(|found| found.ok_or(Stopped)),
             false => self.prover.decide(posed.lit(goal), &banned, stop),
         };
         let outcome = match answer {

@@ -1,10 +1,11 @@
 //! And-inverter graphs. Gates are interned and always follow their inputs.
 
 use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
 /// A node, possibly inverted.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Lit(u32);
 
 impl Lit {
@@ -57,12 +58,19 @@ pub struct Aig {
     /// A leaf, like node 0, has two false inputs.
     inputs: Vec<[Lit; 2]>,
     readers: Vec<u8>,
-    interned: FxHashMap<[Lit; 2], Lit>,
+    /// For each node, the first gates whose later input it is. Most have no more, and a table is slow.
+    first_gates: Vec<[Lit; 2]>,
+    other_gates: FxHashMap<[Lit; 2], Lit>,
 }
 
 impl Default for Aig {
     fn default() -> Self {
-        Aig { inputs: vec![[Lit::FALSE; 2]], readers: vec![0], interned: FxHashMap::default() }
+        Aig {
+            inputs: vec![[Lit::FALSE; 2]],
+            readers: vec![0],
+            first_gates: vec![[Lit::FALSE; 2]],
+            other_gates: FxHashMap::default(),
+        }
     }
 }
 
@@ -112,6 +120,7 @@ impl Aig {
         }
         self.inputs.push(inputs);
         self.readers.push(0);
+        self.first_gates.push([Lit::FALSE; 2]);
         Lit::of(self.len() - 1)
     }
 
@@ -131,12 +140,18 @@ impl Aig {
                 return b;
             }
         }
-        if let Some(&known) = self.interned.get(&[a, b]) {
-            return known;
+        let fresh = Lit::of(self.len());
+        let mut own = self.first_gates[b.node()].iter_mut();
+        let gate = match own.find(|gate| **gate == Lit::FALSE || self.inputs[gate.node()] == [a, b]) {
+            Some(slot) if *slot == Lit::FALSE => slot,
+            Some(known) => return *known,
+            None => self.other_gates.entry([a, b]).or_insert(Lit::FALSE),
+        };
+        if *gate != Lit::FALSE {
+            return *gate;
         }
-        let gate = self.push([a, b]);
-        self.interned.insert([a, b], gate);
-        gate
+        *gate = fresh;
+        self.push([a, b])
     }
 
     pub fn or(&mut self, a: Lit, b: Lit) -> Lit {

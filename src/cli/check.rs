@@ -93,16 +93,23 @@ fn check(args: &CheckArgs) -> Result<Status> {
     let unchecked = coherence::keep_answerable(&mut trees, &annotation, &library, cache);
     let top = args.top.as_ref().unwrap_or(&annotation.schema.module);
     let needs_queue = !trees.iter().all(coherence::is_interface);
-    let mut design =
-        if needs_queue { library.elaborate(top)? } else { Design { top: top.clone(), ..Design::default() } };
-    let run = |rtl| shard::Run::new(rtl, (&design.top, cache), &annotation, &model, waivers.as_ref(), &trees);
+    let run = |rtl| shard::Run::new(rtl, (top, cache), &annotation, &model, waivers.as_ref(), &trees);
     let shard = args.shard.map(|shard| (shard, run(library.fingerprint())));
     let trees = args.shard.map(|shard| shard.share(&trees)).unwrap_or(trees);
-    progress.say(format!("proving {} trees", trees.len()));
+    let count = trees.len();
     let (checks, trees) = trees.into_iter().partition(coherence::is_interface);
-    let interface = Interface::new(checks, &annotation, &library, cache)?;
+    let queue = || -> Result<_> {
+        if !needs_queue {
+            return Ok((Design { top: top.clone(), ..Design::default() }, None));
+        }
+        let mut design = library.elaborate(top)?;
+        let plan = Plan::new(&mut design, &annotation, trees)?;
+        Ok((design, Some(plan)))
+    };
+    let (queue, interface) = rayon::join(queue, || Interface::new(checks, &annotation, &library, cache));
+    let ((design, plan), interface) = (queue?, interface?);
     drop(library);
-    let plan = needs_queue.then(|| Plan::new(&mut design, &annotation, trees)).transpose()?;
+    progress.say(format!("proving {count} trees"));
     let stop = stop.on(&interruption());
     let tell = |decided, goals| progress.say(format!("proving: {decided} of {goals} goals decided"));
     let hints = Cache::of_user().filter(|_| !args.no_cache);
@@ -110,7 +117,7 @@ fn check(args: &CheckArgs) -> Result<Status> {
     // The interface leaves most of the time to the trees.
     let turn = if needs_queue { stop.within(args.timeout.unwrap_or(TIMEOUT) / 4) } else { stop.clone() };
     let (of_cache, of_queue) = side_by_side(
-        || interface.as_ref().map(|interface| interface.decide(&turn)).transpose(),
+        || interface.as_ref().map(|interface| interface.decide(hints.as_ref(), &turn)).transpose(),
         || plan.as_ref().map(|plan| plan.decide(&design, &annotation, &options)).transpose(),
     );
     let mut checked = of_queue?.unwrap_or_default();

@@ -2,14 +2,17 @@
 
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+
 use super::checks::Check;
 use super::monitor::{Bound, Goals};
 use crate::annot::Traffic;
+use crate::check::Place;
 use crate::graph::NodeId;
 use crate::monitor::Stimulus;
 use crate::prove::{Bounded, Trace};
 use crate::stop::{Stop, Stopped};
-use crate::trial::{Climbed, Ladder, Simulation, Trial};
+use crate::trial::{Climbed, Foothold, Ladder, Simulation, Trial};
 
 const FIRST_TURN: Duration = Duration::from_millis(250);
 /// A proof that is cut short starts afresh, so it gets longer than the search.
@@ -18,6 +21,8 @@ const PROOF_TURNS: u32 = 16;
 const SHALLOW: usize = 24;
 /// Episodes of simulation in each round.
 const EPISODES: usize = 4;
+/// Far above the longest run that is found, so that a foreign cache cannot take long.
+const MOST_RECALLED_CYCLES: usize = 20_000;
 
 pub enum Standing {
     Open,
@@ -32,12 +37,20 @@ pub enum Standing {
     Unreplayed,
 }
 
+/// What decided a question, as the next check finds it in the cache.
+#[derive(Serialize, Deserialize)]
+enum Evidence {
+    Run(Trace),
+    Proof(Foothold),
+}
+
 pub struct Question {
     pub standing: Standing,
     goal: NodeId,
     ladder: Option<Ladder>,
     /// A person will read its run.
     is_breach: bool,
+    evidence: Option<Evidence>,
 }
 
 struct Decision<'a> {
@@ -56,20 +69,36 @@ pub fn decide(
     bound: &Bound,
     goals: &[(Check, Goals)],
     traffic: &Traffic,
+    place: Option<&Place>,
     stop: &Stop,
 ) -> Vec<[Question; 2]> {
     let question = |goal, is_breach| {
-        let ladder = Some(Ladder::new(trial, goal, vec![bound.reset], bound.assumptions.clone()));
-        Question { standing: Standing::Open, goal, ladder, is_breach }
+        let mut ladder = Ladder::new(trial, goal, vec![bound.reset], bound.assumptions.clone());
+        ladder.recording = place.is_some();
+        Question { standing: Standing::Open, goal, ladder: Some(ladder), is_breach, evidence: None }
     };
     let questions = goals.iter().map(|(_, own)| [question(own.cover, false), question(own.breach, true)]);
-    let mut this = Decision {
-        trial,
-        questions: questions.collect(),
-        bounded: Bounded::new(&trial.problem),
-        depth: 0,
-        stop,
-    };
+    let mut questions: Vec<[Question; 2]> = questions.collect();
+    let recalled: Vec<Option<Evidence>> = place.and_then(Place::read_record).unwrap_or_default();
+    for (own, evidence) in questions.iter_mut().flatten().zip(recalled).filter(|_| !stop.due()) {
+        evidence.into_iter().for_each(|evidence| own.recall(trial, evidence, stop));
+    }
+    if open(&mut questions).next().is_some() {
+        questions = search(trial, bound, questions, traffic, stop);
+        let evidence: Vec<_> = questions.iter().flatten().map(|own| &own.evidence).collect();
+        place.inspect(|place| place.write_record(&evidence));
+    }
+    questions
+}
+
+fn search(
+    trial: &Trial,
+    bound: &Bound,
+    questions: Vec<[Question; 2]>,
+    traffic: &Traffic,
+    stop: &Stop,
+) -> Vec<[Question; 2]> {
+    let mut this = Decision { trial, questions, bounded: Bounded::new(&trial.problem), depth: 0, stop };
     let events = bound.ports.iter().map(|port| (port.event.when, port.line)).collect();
     let mut simulation = Simulation::new(trial, traffic).tracking(bound.lines.to_vec(), events);
     let (mut turn, mut limit) = (FIRST_TURN, bound.reset_cycles + SHALLOW);
@@ -123,22 +152,52 @@ impl Decision<'_> {
 }
 
 impl Question {
+    /// Leaves the question open unless the evidence holds.
+    fn recall(&mut self, trial: &Trial, evidence: Evidence, stop: &Stop) {
+        match evidence {
+            Evidence::Run(trace) if trace.cycles.len() <= MOST_RECALLED_CYCLES => {
+                _ = self.replay(trial, trace)
+            }
+            Evidence::Run(_) => {}
+            Evidence::Proof(foothold) => {
+                if let Some(climbed) = self.ladder.as_ref().and_then(|own| own.resume(trial, &foothold, stop))
+                {
+                    self.conclude(trial, climbed, Some(foothold), stop);
+                }
+            }
+        }
+    }
+
+    fn replay(&mut self, trial: &Trial, trace: Trace) -> bool {
+        let stimulus = trial.stimulus(&trace);
+        let replays = trial.replay(&stimulus, self.goal, &[], |_, _| {});
+        if replays {
+            (self.standing, self.evidence) = (Standing::Reached(stimulus), Some(Evidence::Run(trace)));
+        }
+        replays
+    }
+
     fn reach(&mut self, trial: &Trial, trace: Trace, stop: &Stop) {
         let trace = if self.is_breach { trial.shorten(trial.lit(self.goal), trace, stop) } else { trace };
-        let stimulus = trial.stimulus(&trace);
-        log::info!("{:?} is reached in {} cycles", self.goal, stimulus.cycles.len());
-        let replays = trial.replay(&stimulus, self.goal, &[], |_, _| {});
-        self.standing = if replays { Standing::Reached(stimulus) } else { Standing::Unreplayed };
+        log::info!("{:?} is reached in {} cycles", self.goal, trace.cycles.len());
+        if !self.replay(trial, trace) {
+            self.standing = Standing::Unreplayed;
+        }
     }
 
     fn prove(&mut self, trial: &Trial, turn: &Stop, stop: &Stop) {
         let Some(Ok(climbed)) = self.ladder.as_mut().map(|ladder| ladder.climb(trial, turn)) else { return };
-        self.ladder = None;
+        let foothold = self.ladder.take().and_then(|ladder| ladder.foothold);
+        self.conclude(trial, climbed, foothold, stop);
+    }
+
+    fn conclude(&mut self, trial: &Trial, climbed: Climbed, foothold: Option<Foothold>, stop: &Stop) {
         match climbed {
             Climbed::Excluded { lemmas, mut used } => {
                 log::info!("{:?} is excluded by {lemmas} lemmas", self.goal);
                 used.sort();
-                self.standing = Standing::Excluded { lemmas, used };
+                (self.standing, self.evidence) =
+                    (Standing::Excluded { lemmas, used }, foothold.map(Evidence::Proof));
             }
             Climbed::Reached(trace) => self.reach(trial, trace, stop),
             Climbed::Exhausted => {}

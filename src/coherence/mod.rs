@@ -16,7 +16,7 @@ use globset::Glob;
 use crate::annot::schema::{Coherence, Known};
 use crate::annot::{Annotation, Traffic};
 use crate::check::{
-    Answer, Answered, Checked, Counterexample, Named, Proof, RESET_FIRST, TreeResult, Verdict,
+    self, Answer, Answered, Checked, Counterexample, Named, Proof, RESET_FIRST, TreeResult, Verdict,
 };
 use crate::diagnostic::{Code, Diagnostic, Result};
 use crate::graph::{Design, NodeId};
@@ -136,13 +136,16 @@ impl<'a> Interface<'a> {
         Ok(Some(Interface { annotation, section, trees, cache: cache.transpose()? }))
     }
 
-    pub fn decide(&self, stop: &Stop) -> Result<Checked> {
+    pub fn decide(&self, hints: Option<&check::Cache>, stop: &Stop) -> Result<Checked> {
         let mut checked = Checked::default();
         let mut standings = Vec::new();
         if let Some(cache) = &self.cache {
             let trial = Trial::new(&cache.design, &cache.setup)?;
-            standings =
-                decide::decide(&trial, &cache.bound, &cache.goals, &Traffic::new(self.annotation)?, stop);
+            let ids: Vec<&str> = cache.goals.iter().map(|(check, _)| check.wording().id).collect();
+            let key = || trial.fingerprint(cache.goals.iter().flat_map(|(_, own)| [own.cover, own.breach]));
+            let place = hints.map(|hints| hints.place(&format!("{} {ids:?}", cache.design.top), key()));
+            let traffic = Traffic::new(self.annotation)?;
+            standings = decide::decide(&trial, &cache.bound, &cache.goals, &traffic, place.as_ref(), stop);
             checked.warnings = trial.warnings;
         }
         for (tree, position) in &self.trees {

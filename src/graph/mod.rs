@@ -5,6 +5,7 @@ mod design;
 mod evaluate;
 mod names;
 mod node;
+mod program;
 mod simulate;
 mod untangle;
 
@@ -12,4 +13,5 @@ pub use design::{Design, Direction, Instance, Port, Shape, Signal};
 pub use evaluate::{Value, apply, ones};
 pub use names::{Names, is_temporary};
 pub use node::{Graph, NodeId, Op};
+pub use program::{Frame, Program};
 pub use simulate::Simulator;

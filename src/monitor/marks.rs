@@ -113,7 +113,7 @@ impl Marks {
     /// The literals of those `marks` that the circuit has.
     pub fn find(&self, marks: impl Iterator<Item = u64>) -> FxHashMap<u64, Lit> {
         let mut nodes: FxHashMap<u64, Option<usize>> = marks.map(|mark| (mark & !1, None)).collect();
-        for (node, mark) in self.of_nodes.iter().enumerate().skip(1) {
+        for (node, mark) in self.of_nodes.iter().enumerate() {
             nodes.entry(*mark).and_modify(|found| *found = found.or(Some(node)));
         }
         let found = nodes.into_iter().filter_map(|(mark, node)| Some((mark, Lit::of(node?))));

@@ -7,6 +7,7 @@ mod goals;
 mod marks;
 mod pose;
 mod predicates;
+mod reads;
 mod replay;
 mod reroll;
 mod shortcuts;

@@ -14,6 +14,7 @@ use rustc_hash::FxHashMap;
 
 use super::environment::Watch;
 use super::predicates::number;
+use super::reads::{Part, Read, reads};
 use crate::circuit::{Blasted, Lit};
 use crate::graph::{Graph, NodeId, Op};
 use crate::prove::{Identities, Link};
@@ -25,13 +26,6 @@ const CLASS: usize = 3;
 
 /// A solver soon sees for itself that narrower comparisons agree.
 const LINKED_BITS: u32 = 9;
-
-/// Some bits of a node, from `low` up.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-struct Part {
-    node: NodeId,
-    low: u32,
-}
 
 /// For some entries, a part of one width.
 type Family = Vec<(u32, Part)>;
@@ -55,6 +49,8 @@ struct Reroller<'a> {
 
 pub(super) fn reroll(graph: &Graph, blasted: &mut Blasted, watch: &Watch) -> Identities {
     let mut identities = Identities::default();
+    let least = watch.entries.iter().map(|&(_, count)| count as usize).min().unwrap_or(usize::MAX);
+    let reads = reads(graph, blasted, least.max(CLASS));
     for (position, &(entry, count)) in watch.entries.iter().enumerate() {
         let index = blasted.bits(entry).to_vec();
         let chosen = (0..count).map(|n| blasted.circuit.aig.equal(&index, &number(n, index.len()))).collect();
@@ -75,6 +71,8 @@ pub(super) fn reroll(graph: &Graph, blasted: &mut Blasted, watch: &Watch) -> Ide
                 .successors
                 .extend(pairs.map(|(bit, next)| (bit.node(), next.invert_if(bit.inverted()))));
         }
+        let sizes = count as usize..=count.next_power_of_two() as usize + 1;
+        reads.iter().filter(|read| sizes.contains(&read.options.len())).for_each(|read| reroller.link(read));
         identities.links.extend(reroller.links);
         log::trace!("rerolled {} bits, with {} links", identities.successors.len(), identities.links.len());
     }
@@ -89,6 +87,37 @@ impl Reroller<'_> {
                 (0..).zip(column.iter()).map(|(entry, &own)| ((entry, own), (column.clone(), tracked))),
             );
         }
+    }
+
+    /// A read of the tracked entry gives what that entry has.
+    fn link(&mut self, read: &Read) {
+        let family = (0..self.chosen.len() as u32).zip(read.options.iter().copied()).collect();
+        let general = self.choose(family, read.value.len() as u32, DEPTH);
+        let when = self.blasted.circuit.aig.equal(&read.index, &self.index);
+        let pairs = general.iter().zip(&read.value).filter(|(general, own)| general != own);
+        self.links.extend(pairs.map(|(&general, &own)| Link { when, equal: [general, own] }));
+    }
+
+    /// The tracked entry's bit of a word that is shifted up by a number, as a decoder or a mask.
+    fn decoded(&mut self, family: &Family) -> Option<Lit> {
+        let node = family[0].1.node;
+        let is_own_bit = |&(low, part): &(u32, Part)| part == Part { node, low };
+        if self.graph.op(node) != Op::Shl || !family.iter().all(is_own_bit) {
+            return None;
+        }
+        let operands = self.graph.operands(node);
+        let (word, mut amount) = (self.blasted.bits(operands[0]), self.blasted.bits(operands[1]).to_vec());
+        let (lowest, rest) = (word[0], *word.get(1)?);
+        if word[1..].iter().any(|&bit| bit != rest) {
+            return None;
+        }
+        let (mut index, width) = (self.index.clone(), amount.len().max(self.index.len()));
+        amount.resize(width, Lit::FALSE);
+        index.resize(width, Lit::FALSE);
+        let aig = &mut self.blasted.circuit.aig;
+        let (is_there, is_past) = (aig.equal(&amount, &index), aig.less(&amount, &index));
+        let halves = [aig.and(is_there, lowest), aig.and(is_past, rest)];
+        Some(aig.any(halves))
     }
 
     fn next_value(&mut self, registers: &[NodeId]) -> Option<Bits> {
@@ -167,6 +196,11 @@ impl Reroller<'_> {
         let key = (family, width);
         if let Some(known) = self.known.get(&key) {
             return known.clone();
+        }
+        if width == 1
+            && let Some(bit) = self.decoded(&key.0)
+        {
+            return Rc::new([bit]);
         }
         // Entries are alike if they apply one operator to operands of the same widths.
         let mut classes: FxHashMap<Shape, Vec<(u32, Part, Operands)>> = FxHashMap::default();

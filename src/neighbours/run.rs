@@ -77,7 +77,7 @@ pub(super) fn play(
         }
         for (name, node, before) in &mut watched {
             let value = values.value(*node);
-            if std::mem::replace(before, value.clone()) != *value {
+            if std::mem::replace(before, value.clone()) != value {
                 cycle.changed.insert(name.to_string(), value.clone());
             }
         }

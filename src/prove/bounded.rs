@@ -129,9 +129,9 @@ impl<'a> Bounded<'a> {
         Ok(self.solver.solve(&self.unrolling.aig, &[goal])?.then(|| self.trace(cycle)))
     }
 
-    fn trace(&self, last: usize) -> Trace {
-        let circuit = &self.problem.circuit;
-        let is_set = |cycle: usize, leaf: usize| {
+    fn trace(&mut self, last: usize) -> Trace {
+        let (circuit, skipped) = (&self.problem.circuit, self.skipped());
+        let mut is_set = |cycle: usize, leaf: usize| {
             self.unrolling.copied(cycle, Lit::of(leaf)).is_some_and(|copy| self.solver.value(copy))
         };
         let leaves = (1..circuit.aig.len()).filter(|&node| circuit.aig.gate(node).is_none());
@@ -141,7 +141,7 @@ impl<'a> Bounded<'a> {
         for cycle in 0..=last {
             trace.cycles.push(inputs.iter().copied().filter(|&leaf| is_set(cycle, leaf)).collect());
         }
-        let open: Vec<usize> = match self.skipped() {
+        let open: Vec<usize> = match skipped {
             0 => latches
                 .into_iter()
                 .filter(|&leaf| circuit.latch(leaf).is_some_and(|own| own.initial.is_none()))

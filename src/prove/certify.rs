@@ -1,31 +1,26 @@
 //! Rechecks an invariant on the exact circuit, for every value of the parameters.
 //!
-//! Nothing else in this folder has to be right for `proved` to be right. So this file is plain, and
-//! shares no code with the search: it has its own encoding, and a different SAT solver from the one
-//! that found the lemmas. Starting from the goal, it checks each lemma that a refutation uses:
+//! The search need not be right for `proved` to be right. So the recheck is plain, and shares no code
+//! with it: it has its own encoding, and a different SAT solver from the one that found the lemmas.
+//! Starting from the goal, it checks each lemma that a refutation uses:
 //!
 //! - no state outside the lemmas' cubes meets the goal,
 //! - no initial state is in a cube,
 //! - no step from outside the cubes enters one.
+//!
+//! Each of these is answered by CaDiCaL, or by an earlier run's derivation once that is verified.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::problem::{Certificate, Cube, Link, Problem};
-use crate::circuit::{Circuit, Lit};
+use super::cadical::Cadical;
+use super::derivation::Derivation;
+use super::encoding::{Clause, Encoding, Time};
+use super::problem::{Certificate, Cube, Problem};
+use crate::circuit::Lit;
 use crate::stop::{Stop, Stopped};
 
-/// A query that takes more conflicts is split on the entry numbers, a few bits at a time.
-/// Unit tests split every query, to cover that path.
-const PATIENCE: i32 = if cfg!(test) { 0 } else { 50_000 };
-const SPLIT_BITS: usize = 4;
-/// Wider numbers have too many values for that.
+/// Wider entry numbers have too many values to split a query on.
 const MOST_SPLIT_BITS: usize = 16;
-
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Time {
-    Now,
-    Next,
-}
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 enum Premise {
@@ -41,193 +36,87 @@ pub enum Refuted {
     Next(Cube),
 }
 
-/// Two cycles of a circuit, gate by gate.
-struct Encoding<'a> {
-    circuit: &'a Circuit,
-    successors: &'a FxHashMap<usize, Lit>,
-    /// Those whose two sides are not both in the solver yet.
-    links: Vec<Link>,
-    from_reset: bool,
-    solver: cadical::Solver<Stop>,
-    variables: FxHashMap<(Time, usize), i32>,
-    count: i32,
+/// How a check may answer its queries.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Means {
+    /// A query that no derivation answers then counts against the claim.
+    Derivations,
+    Solver,
 }
 
-impl<'a> Encoding<'a> {
-    fn new(problem: &'a Problem, from_reset: bool) -> Self {
-        Encoding {
-            circuit: &problem.circuit,
-            successors: &problem.identities.successors,
-            links: if from_reset { Vec::new() } else { problem.identities.links.clone() },
-            from_reset,
-            solver: cadical::Solver::with_config("unsat").expect("CaDiCaL has it"),
-            variables: FxHashMap::default(),
-            count: 0,
-        }
-    }
+/// Premises, each with the switch that puts it in force.
+type Offer<'p> = Vec<(&'p Premise, i32)>;
 
-    fn fresh(&mut self) -> i32 {
-        self.count += 1;
-        self.count
-    }
-
-    fn known(&self, time: Time, lit: Lit) -> i32 {
-        self.variables[&(time, lit.node())] * if lit.inverted() { -1 } else { 1 }
-    }
-
-    /// The condition and the two values of a gate that is `!(c & a) & !(!c & b)`.
-    fn as_mux(&self, node: usize) -> Option<Vec<Lit>> {
-        let aig = &self.circuit.aig;
-        let halves = aig.gate(node)?.map(|half| aig.gate(half.node()).filter(|_| half.inverted()));
-        let [Some([p, q]), Some([r, s])] = halves else { return None };
-        let orders = [[p, q, r, s], [p, q, s, r], [q, p, r, s], [q, p, s, r]];
-        orders.into_iter().find(|[c, _, not_c, _]| *not_c == !*c).map(|[c, a, _, b]| vec![c, !a, !b])
-    }
-
-    fn encode(&mut self, time: Time, root: Lit) -> i32 {
-        let mut stack = vec![(time, root.node())];
-        while let Some(&(time, node)) = stack.last() {
-            if self.variables.contains_key(&(time, node)) {
-                stack.pop();
-                continue;
-            }
-            let latch = self.circuit.latch(node);
-            let operands = match (self.circuit.aig.gate(node), latch, time) {
-                (_, _, Time::Next) if self.successors.contains_key(&node) => {
-                    vec![(Time::Now, self.successors[&node])]
-                }
-                (Some(gate), _, _) => {
-                    self.as_mux(node).unwrap_or(gate.to_vec()).into_iter().map(|lit| (time, lit)).collect()
-                }
-                (None, Some(latch), Time::Next) => vec![(Time::Now, latch.next)],
-                _ => Vec::new(),
-            };
-            let missing = operands
-                .iter()
-                .map(|&(time, lit)| (time, lit.node()))
-                .find(|key| !self.variables.contains_key(key));
-            if let Some(missing) = missing {
-                stack.push(missing);
-                continue;
-            }
-            let variable =
-                match operands.iter().map(|&(time, lit)| self.known(time, lit)).collect::<Vec<_>>()[..] {
-                    [only] => only,
-                    [a, b] => {
-                        let out = self.fresh();
-                        self.solver.add_clause([-out, a]);
-                        self.solver.add_clause([-out, b]);
-                        self.solver.add_clause([out, -a, -b]);
-                        out
-                    }
-                    [condition, set, clear] => {
-                        let out = self.fresh();
-                        for (when, value) in [(condition, set), (-condition, clear)] {
-                            self.solver.add_clause([-when, -value, out]);
-                            self.solver.add_clause([-when, value, -out]);
-                        }
-                        out
-                    }
-                    _ => {
-                        let leaf = self.fresh();
-                        let initial = latch.and_then(|latch| latch.initial).filter(|_| self.from_reset);
-                        if let Some(value) = if node == 0 { Some(false) } else { initial } {
-                            self.solver.add_clause([if value { leaf } else { -leaf }]);
-                        }
-                        leaf
-                    }
-                };
-            self.variables.insert((time, node), variable);
-        }
-        self.known(time, root)
-    }
-
-    fn add_links(&mut self) {
-        let is_due = |link: &mut Link| {
-            link.equal.iter().all(|lit| self.variables.contains_key(&(Time::Now, lit.node())))
-        };
-        for Link { when, equal: [a, b] } in self.links.extract_if(.., is_due).collect::<Vec<_>>() {
-            let [when, a, b] = [when, a, b].map(|lit| self.encode(Time::Now, lit));
-            self.solver.add_clause([-when, -a, b]);
-            self.solver.add_clause([-when, a, -b]);
-        }
-    }
-}
-
-/// An encoding, with a switch for each premise that it has been given.
+/// Answers the queries about the first cycle, or those about any two.
 struct Judge<'a> {
     problem: &'a Problem,
     encoding: Encoding<'a>,
-    switches: FxHashMap<Premise, i32>,
+    /// Clauses that verified derivations end in.
+    established: Vec<Clause>,
+    solver: Option<Cadical>,
+    /// How many of the encoding's clauses the solver has.
+    loaded: usize,
+    /// If the solver's reasoning is recorded, the steps that have answered queries.
+    conclusions: Option<Vec<u32>>,
 }
 
 impl Judge<'_> {
-    fn switch(&mut self, premise: &Premise) -> i32 {
-        if let Some(&switch) = self.switches.get(premise) {
-            return switch;
-        }
-        let holds = match premise {
-            Premise::Lemma(cube) => cube.iter().map(|&lit| !lit).collect(),
-            Premise::Constraint(position) => vec![self.problem.constraints[*position].holds],
-        };
-        let clause: Vec<i32> = holds.into_iter().map(|lit| self.encoding.encode(Time::Now, lit)).collect();
-        let switch = self.encoding.fresh();
-        self.encoding.solver.add_clause(clause.into_iter().chain([-switch]));
-        self.switches.insert(premise.clone(), switch);
-        switch
+    fn offer<'p>(&mut self, premises: &'p [Premise]) -> Offer<'p> {
+        let switches = premises.iter().map(|premise| {
+            self.encoding.switch(match premise {
+                Premise::Lemma(cube) => cube.iter().map(|&lit| !lit).collect(),
+                Premise::Constraint(position) => vec![self.problem.constraints[*position].holds],
+            })
+        });
+        premises.iter().zip(switches).collect()
     }
 
     /// Shows that `cube` cannot hold at `time`, and returns the premises that this takes. `None` if it can.
     fn refute(
         &mut self,
-        premises: &[Premise],
-        time: Time,
-        cube: &[Lit],
+        offer: &Offer,
+        (time, cube): (Time, &[Lit]),
+        means: Means,
         stop: &Stop,
     ) -> Result<Option<Vec<Premise>>, Stopped> {
         stop.check()?;
-        let switches: Vec<i32> = premises.iter().map(|premise| self.switch(premise)).collect();
-        let holding: Vec<i32> = cube.iter().map(|&lit| self.encoding.encode(time, lit)).collect();
+        let holding = cube.iter().map(|&lit| self.encoding.value(time, lit));
+        let assumptions: Vec<i32> = offer.iter().map(|&(_, switch)| switch).chain(holding).collect();
+        let assumed: FxHashSet<i32> = assumptions.iter().copied().collect();
+        let denied = self.established.iter().find(|clause| clause.iter().all(|lit| assumed.contains(&-lit)));
+        let needed = match (denied, means) {
+            (Some(clause), _) => Some(clause.iter().map(|lit| -lit).collect()),
+            (None, Means::Solver) => self.solve(&assumptions, stop)?,
+            (None, Means::Derivations) => None,
+        };
+        Ok(needed.map(|needed| {
+            // Equal premises share a switch, and one of them is enough.
+            let mut needed = FxHashSet::from_iter(needed);
+            offer.iter().filter(|(_, switch)| needed.remove(switch)).map(|&(own, _)| own.clone()).collect()
+        }))
+    }
+
+    /// Some of `assumptions` that cannot hold together.
+    fn solve(&mut self, assumptions: &[i32], stop: &Stop) -> Result<Option<Vec<i32>>, Stopped> {
         let firm = self.problem.parameters.iter().filter(|parameter| !parameter.loose);
-        let mut bits: Vec<i32> =
-            firm.map(|parameter| self.encoding.encode(Time::Now, parameter.latch)).collect();
+        let mut bits: Vec<i32> = firm.map(|own| self.encoding.value(Time::Now, own.latch)).collect();
         if bits.len() > MOST_SPLIT_BITS {
             bits.clear();
         }
         self.encoding.add_links();
-        let solver = &mut self.encoding.solver;
-        solver.set_callbacks(Some(stop.clone()));
-        let mut used = vec![false; switches.len()];
-        // The cases still to refute. Each fixes the first few of `bits`, and together they cover all values.
-        let mut cases: Vec<Vec<i32>> = vec![Vec::new()];
-        while let Some(case) = cases.pop() {
-            let open = &bits[case.len()..];
-            if !open.is_empty() {
-                solver
-                    .set_limit("conflicts", if case.is_empty() { PATIENCE } else { PATIENCE / 10 })
-                    .expect("CaDiCaL has it");
-            }
-            match solver.solve_with(case.iter().chain(&switches).chain(&holding).copied()) {
-                Some(true) => return Ok(None),
-                Some(false) => {
-                    used.iter_mut().zip(&switches).for_each(|(used, &switch)| *used |= solver.failed(switch))
-                }
-                None if open.is_empty() || stop.due() => return Err(Stopped),
-                None => {
-                    let split = &open[..open.len().min(SPLIT_BITS)];
-                    cases.extend((0..1 << split.len()).map(|value| {
-                        let chosen = split
-                            .iter()
-                            .enumerate()
-                            .map(|(at, &bit)| if value >> at & 1 == 1 { bit } else { -bit });
-                        case.iter().copied().chain(chosen).collect()
-                    }));
-                }
-            }
-        }
-        Ok(Some(
-            premises.iter().zip(used).filter(|(_, used)| *used).map(|(premise, _)| premise.clone()).collect(),
-        ))
+        log::trace!("the recheck needs the solver");
+        let solver = self.solver.get_or_insert_with(|| Cadical::refuting(self.conclusions.is_some()));
+        self.encoding.clauses[self.loaded..].iter().for_each(|clause| solver.clause(clause));
+        self.loaded = self.encoding.clauses.len();
+        let Some(refutation) = solver.refute(assumptions, &bits, stop)? else { return Ok(None) };
+        self.conclusions.iter_mut().for_each(|steps| steps.extend(refutation.step));
+        Ok(Some(refutation.needed))
+    }
+
+    fn derivation(&self) -> Option<Derivation> {
+        let conclusions = self.conclusions.as_ref().filter(|steps| !steps.is_empty())?;
+        let (steps, conclusions) = self.solver.as_ref()?.journal.with(|journal| journal.trim(conclusions))?;
+        Some(Derivation::new(&self.encoding, steps, conclusions))
     }
 }
 
@@ -240,15 +129,33 @@ pub struct Checker<'a> {
 }
 
 impl<'a> Checker<'a> {
-    pub fn new(problem: &'a Problem) -> Self {
+    /// If it is `recording`, it can give derivations afterwards.
+    pub fn new(problem: &'a Problem, recording: bool) -> Self {
         let circuit = &problem.circuit;
         let judge = |from_reset| Judge {
             problem,
             encoding: Encoding::new(problem, from_reset),
-            switches: FxHashMap::default(),
+            established: Vec::new(),
+            solver: None,
+            loaded: 0,
+            conclusions: recording.then(Vec::new),
         };
         let stateful = circuit.functions_of(|leaf| circuit.latch(leaf).is_some());
         Checker { step: judge(false), reset: judge(true), checked: FxHashMap::default(), stateful }
+    }
+
+    /// Verifies a derivation, and says whether it holds. If so, it answers queries from now on.
+    pub fn consult(&mut self, derivation: &Derivation, stop: &Stop) -> Result<bool, Stopped> {
+        let judge = if derivation.from_reset { &mut self.reset } else { &mut self.step };
+        let conclusions = derivation.verify(&mut judge.encoding, stop)?;
+        let holds = !conclusions.is_empty();
+        judge.established.extend(conclusions);
+        Ok(holds)
+    }
+
+    /// Of all that the solver has shown.
+    pub fn derivations(&self) -> impl Iterator<Item = Derivation> {
+        [&self.reset, &self.step].into_iter().filter_map(Judge::derivation)
     }
 
     /// Checks that `claim` excludes `goal`, and returns the part of it that does.
@@ -256,6 +163,7 @@ impl<'a> Checker<'a> {
         &mut self,
         claim: &Certificate,
         goal: Lit,
+        means: Means,
         stop: &Stop,
     ) -> Result<Result<Certificate, Refuted>, Stopped> {
         let constraints: Vec<Premise> = claim.constraints.iter().copied().map(Premise::Constraint).collect();
@@ -263,7 +171,8 @@ impl<'a> Checker<'a> {
         let premises: Vec<Premise> =
             about_state.cloned().map(Premise::Lemma).chain(constraints.clone()).collect();
         let offered: FxHashSet<&Premise> = premises.iter().collect();
-        let Some(mut pending) = self.step.refute(&premises, Time::Now, &[goal], stop)? else {
+        let (first, later) = (self.reset.offer(&constraints), self.step.offer(&premises));
+        let Some(mut pending) = self.step.refute(&later, (Time::Now, &[goal]), means, stop)? else {
             return Ok(Err(Refuted::Now(vec![goal])));
         };
         let mut seen = FxHashSet::default();
@@ -279,10 +188,11 @@ impl<'a> Checker<'a> {
                         .is_some_and(|used| used.iter().all(|used| offered.contains(used)))
                     {
                         log::trace!("rechecking {:?}", self.step.problem.describe_cube(&cube));
-                        let Some(initially) = self.reset.refute(&constraints, Time::Now, &cube, stop)? else {
+                        let Some(initially) = self.reset.refute(&first, (Time::Now, &cube), means, stop)?
+                        else {
                             return Ok(Err(Refuted::Initially(cube)));
                         };
-                        let Some(kept) = self.step.refute(&premises, Time::Next, &cube, stop)? else {
+                        let Some(kept) = self.step.refute(&later, (Time::Next, &cube), means, stop)? else {
                             return Ok(Err(Refuted::Next(cube)));
                         };
                         self.checked.insert(cube.clone(), [initially, kept].concat());

@@ -2,17 +2,12 @@
 
 use smallvec::SmallVec;
 
+use super::cadical::Cadical;
 use crate::circuit::{Aig, Lit};
 use crate::stop::{Stop, Stopped};
 
-impl cadical::Callbacks for Stop {
-    fn terminate(&mut self) -> bool {
-        self.due()
-    }
-}
-
 pub struct Clausal {
-    solver: cadical::Solver<Stop>,
+    solver: Cadical,
     /// For each node of the graph, its variable, or 0 if it is not loaded.
     variables: Vec<i32>,
     count: i32,
@@ -20,15 +15,15 @@ pub struct Clausal {
 
 impl Clausal {
     pub fn new(stop: &Stop) -> Clausal {
-        let mut this = Clausal { solver: cadical::Solver::new(), variables: vec![0], count: 0 };
+        let mut this = Clausal { solver: Cadical::new(), variables: vec![0], count: 0 };
         this.set_stop(stop);
         this.allocate(0);
-        this.solver.add_clause([this.raw(Lit::TRUE)]);
+        this.solver.clause(&[this.raw(Lit::TRUE)]);
         this
     }
 
     pub fn set_stop(&mut self, stop: &Stop) {
-        self.solver.set_callbacks(Some(stop.clone()));
+        self.solver.set_stop(stop);
     }
 
     fn allocate(&mut self, node: usize) {
@@ -69,12 +64,12 @@ impl Clausal {
             let operands: SmallVec<[i32; 8]> = operands.iter().map(|&lit| self.raw(lit)).collect();
             if let (Some(_), &[condition, set, clear]) = (mux, &operands[..]) {
                 for (condition, value) in [(condition, set), (-condition, clear)] {
-                    self.solver.add_clause([-condition, -value, out]);
-                    self.solver.add_clause([-condition, value, -out]);
+                    self.solver.clause(&[-condition, -value, out]);
+                    self.solver.clause(&[-condition, value, -out]);
                 }
             } else {
-                operands.iter().for_each(|&operand| self.solver.add_clause([-out, operand]));
-                self.solver.add_clause(operands.iter().map(|operand| -operand).chain([out]));
+                operands.iter().for_each(|&operand| self.solver.clause(&[-out, operand]));
+                self.solver.clause(&operands.iter().map(|operand| -operand).chain([out]).collect::<Vec<_>>());
             }
         }
         self.raw(root)
@@ -82,18 +77,18 @@ impl Clausal {
 
     pub fn clause(&mut self, aig: &Aig, lits: &[Lit]) {
         let clause: Vec<i32> = lits.iter().map(|&lit| self.load(aig, lit)).collect();
-        self.solver.add_clause(clause);
+        self.solver.clause(&clause);
     }
 
     /// Whether the clauses and `assumptions` can all hold.
     pub fn solve(&mut self, aig: &Aig, assumptions: &[Lit]) -> Result<bool, Stopped> {
         let assumptions: Vec<i32> = assumptions.iter().map(|&lit| self.load(aig, lit)).collect();
-        self.solver.solve_with(assumptions).ok_or(Stopped)
+        self.solver.solve(&assumptions).ok_or(Stopped)
     }
 
     /// The value in the last model; a node that is not loaded counts as false.
-    pub fn value(&self, lit: Lit) -> bool {
+    pub fn value(&mut self, lit: Lit) -> bool {
         let raw = Some(self.raw(lit)).filter(|&raw| raw != 0);
-        raw.and_then(|raw| self.solver.value(raw)).unwrap_or(lit.inverted())
+        raw.map_or(lit.inverted(), |raw| self.solver.value(raw))
     }
 }

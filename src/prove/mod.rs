@@ -2,10 +2,14 @@
 
 mod abstraction;
 mod bounded;
+mod cadical;
 mod certify;
 mod clausal;
+mod derivation;
+mod encoding;
 mod generalize;
 mod induct;
+mod journal;
 mod lift;
 mod miniature;
 mod problem;
@@ -22,8 +26,11 @@ mod tidy;
 mod unroll;
 
 pub use bounded::Bounded;
+pub use certify::Means;
+pub use derivation::{Derivation, Record};
 pub use problem::{
-    Answer, Choice, Constraint, Identities, Link, Parameter, Part, Pattern, Problem, Slot, Spare, Tier, Trace,
+    Answer, Certificate, Choice, Constraint, Identities, Link, Parameter, Part, Pattern, Problem, Slot,
+    Spare, Tier, Trace,
 };
 pub use prover::{Knowledge, Prover};
 pub use search::{Breadth, Search};

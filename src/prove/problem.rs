@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use rustc_hash::{FxHashMap, FxHashSet};
+use serde::{Deserialize, Serialize};
 
 use super::abstraction::Detail;
 use crate::circuit::{Circuit, Lit};
@@ -96,7 +97,7 @@ pub struct Slot {
     pub passes: Lit,
 }
 
-/// Two literals are equal while a third holds.
+/// Two literals are equal while a third holds. The first is the one that a proof is likelier to speak of.
 #[derive(Clone, Copy, Debug)]
 pub struct Link {
     pub when: Lit,
@@ -180,14 +181,14 @@ impl Problem {
 pub type Cube = Vec<Lit>;
 
 /// A run from an initial state.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Trace {
     /// For each cycle, the inputs that are set. The first also has the uninitialised latches.
     pub cycles: Vec<FxHashSet<usize>>,
 }
 
 /// An inductive invariant that excludes a goal, as [`super::certify`] has checked it.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Certificate {
     pub lemmas: Vec<Cube>,
     /// Positions of the constraints that it rests on.

@@ -6,7 +6,8 @@ use std::time::Instant;
 use rustc_hash::FxHashMap;
 
 use super::abstraction::{Abstraction, Detail};
-use super::certify::Checker;
+use super::certify::{Checker, Means};
+use super::derivation::Derivation;
 use super::induct::{Frames, Induction, Outcome};
 use super::problem::{Answer, Certificate, Cube, Problem, Tier, Trace};
 use super::pursue::Pursuer;
@@ -83,10 +84,11 @@ pub struct Prover<'a> {
 }
 
 impl<'a> Prover<'a> {
-    pub fn new(problem: &'a Problem) -> Self {
+    /// If it is `recording`, it can give the derivations of its rechecks afterwards.
+    pub fn new(problem: &'a Problem, recording: bool) -> Self {
         Prover {
             problem,
-            checker: Checker::new(problem),
+            checker: Checker::new(problem, recording),
             sample: Sample::smallest(problem),
             attempt: None,
             refiners: FxHashMap::default(),
@@ -96,19 +98,36 @@ impl<'a> Prover<'a> {
         }
     }
 
+    /// Verifies the derivations of an earlier check, and says whether they all hold.
+    pub fn consult(&mut self, derivations: &[Derivation], stop: &Stop) -> Result<bool, Stopped> {
+        derivations.iter().try_fold(true, |all, own| Ok(self.checker.consult(own, stop)? && all))
+    }
+
+    pub fn derivations(&self) -> impl Iterator<Item = Derivation> {
+        self.checker.derivations()
+    }
+
     /// Excludes `goal` by known lemmas alone, if they are enough.
-    pub fn recheck(&mut self, goal: Lit, banned: &[usize], stop: &Stop) -> Result<Option<Answer>, Stopped> {
-        let recalled = self.recalled.cloned();
-        for knowledge in [Some(self.knowledge.clone()), recalled].into_iter().flatten() {
+    pub fn recheck(
+        &mut self,
+        goal: Lit,
+        banned: &[usize],
+        means: Means,
+        stop: &Stop,
+    ) -> Result<Option<Answer>, Stopped> {
+        let is_solving = means == Means::Solver;
+        let sources = [is_solving.then_some(&self.knowledge), self.recalled];
+        let claims = sources.into_iter().flatten().filter(|own| !is_solving || !own.lemmas.is_empty());
+        let claims = claims.map(|knowledge| {
             let given =
                 self.problem.constraints.iter().enumerate().filter(|(_, own)| own.tier == Tier::Always);
             let constraints: BTreeSet<usize> =
                 given.map(|(position, _)| position).chain(knowledge.constraints()).collect();
             let constraints = constraints.into_iter().filter(|position| !banned.contains(position)).collect();
-            let claim = Certificate { lemmas: knowledge.lemmas.into_iter().collect(), constraints };
-            if !claim.lemmas.is_empty()
-                && let Ok(certificate) = self.checker.check(&claim, goal, stop)?
-            {
+            Certificate { lemmas: knowledge.lemmas.iter().cloned().collect(), constraints }
+        });
+        for claim in claims.collect::<Vec<_>>() {
+            if let Ok(certificate) = self.checker.check(&claim, goal, means, stop)? {
                 self.knowledge.add(&certificate);
                 return Ok(Some(Answer::Unreachable(certificate)));
             }
@@ -140,8 +159,10 @@ impl<'a> Prover<'a> {
     /// Decides `goal` without the `banned` constraints, which must be redundant ones.
     pub fn decide(&mut self, goal: Lit, banned: &[usize], stop: &Stop) -> Result<Answer, Stopped> {
         let is_resumed = self.attempt.as_ref().is_some_and(|own| own.goal == goal && own.banned == banned);
-        if !is_resumed && let Some(answer) = self.recheck(goal, banned, stop)? {
-            return Ok(answer);
+        for means in [Means::Derivations, Means::Solver].into_iter().filter(|_| !is_resumed) {
+            if let Some(answer) = self.recheck(goal, banned, means, stop)? {
+                return Ok(answer);
+            }
         }
         let mut attempt = match self.attempt.take().filter(|attempt| attempt.banned == banned) {
             Some(attempt) if is_resumed => attempt,
@@ -207,7 +228,7 @@ impl<'a> Prover<'a> {
     ) -> Result<Option<Answer>, Stopped> {
         let started = Instant::now();
         let claim = Certificate { lemmas, constraints: attempt.abstraction.constraints().collect() };
-        let checked = self.checker.check(&claim, attempt.goal, stop)?;
+        let checked = self.checker.check(&claim, attempt.goal, Means::Solver, stop)?;
         log::debug!("check of {} lemmas: {}, {:.2?}", claim.lemmas.len(), checked.is_ok(), started.elapsed());
         match checked {
             Ok(certificate) => {

@@ -139,7 +139,7 @@ fn agrees_with_enumeration_on_random_circuits() {
     let mut counts = [0; 2];
     for seed in 0..1500 {
         let (problem, goals) = random_problem(&mut fastrand::Rng::with_seed(seed));
-        let mut prover = Prover::new(&problem);
+        let mut prover = Prover::new(&problem, false);
         for goal in goals {
             let expected = reachable_by_enumeration(&problem, goal);
             assert_eq!(
@@ -159,13 +159,16 @@ fn no_claim_gets_a_reachable_goal_past_the_checker() {
     for seed in 0..1000 {
         let mut random = fastrand::Rng::with_seed(seed);
         let (problem, goals) = random_problem(&mut random);
-        let mut checker = Checker::new(&problem);
+        let mut checker = Checker::new(&problem, false);
         for goal in goals.into_iter().filter(|&goal| reachable_by_enumeration(&problem, goal)) {
             for _ in 0..8 {
                 let mut lit = || Lit::of(random.usize(1..=LATCHES + INPUTS)).invert_if(random.bool());
                 let lemmas = vec![vec![lit()], vec![lit(), lit()], vec![lit(), lit()], vec![goal]];
                 let claim = Certificate { lemmas, constraints: (0..problem.constraints.len()).collect() };
-                assert!(checker.check(&claim, goal, &Stop::default()).unwrap().is_err(), "seed {seed}");
+                assert!(
+                    checker.check(&claim, goal, Means::Solver, &Stop::default()).unwrap().is_err(),
+                    "seed {seed}"
+                );
                 refused += 1;
             }
         }
@@ -219,7 +222,7 @@ fn gives_no_wrong_verdict_on_the_public_suite() {
         let expected = !text.trim_end().lines().last().unwrap().to_lowercase().contains("unsat");
         let (problem, goal) = read_aag(&text);
         let stop = Stop::default().within(Duration::from_secs(1));
-        match reachable(&mut Prover::new(&problem), &problem, goal, &stop) {
+        match reachable(&mut Prover::new(&problem, false), &problem, goal, &stop) {
             Some(found) => {
                 assert_eq!(found, expected, "{}", file.display());
                 right += 1;

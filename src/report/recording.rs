@@ -1,21 +1,19 @@
 //! Every value of a counterexample, in every cycle.
 
-use num_traits::{ToPrimitive, Zero};
-use rustc_hash::{FxHashMap, FxHashSet};
+use num_traits::Zero;
+use rustc_hash::FxHashSet;
+use smallvec::SmallVec;
 
 use crate::check::Counterexample;
-use crate::graph::{Graph, Names, NodeId, Op, Value};
-
-const OUTSIDE: u32 = u32::MAX;
+use crate::graph::{Frame, Graph, Names, NodeId, Op, Program, Simulator, Value};
 
 pub struct Recording<'a> {
     pub graph: &'a Graph,
-    /// What can affect the run's goal, roles or assumptions, each node after its operands.
-    pub cone: Vec<NodeId>,
-    positions: Vec<u32>,
-    /// By cycle and position. Values of more than 64 bits are in `wide`.
-    narrow: Vec<Vec<u64>>,
-    wide: FxHashMap<(NodeId, usize), Value>,
+    /// What can affect the run's goal, roles or assumptions.
+    pub program: Program,
+    pub frames: Vec<Frame>,
+    /// For each position, those that read it.
+    pub readers: Vec<SmallVec<[u32; 4]>>,
 }
 
 /// The nodes that a story is told from.
@@ -41,37 +39,37 @@ pub fn roles(run: &Counterexample) -> Vec<NodeId> {
 impl<'a> Recording<'a> {
     pub fn new(graph: &'a Graph, run: &Counterexample) -> Self {
         let roots = [&roles(run)[..], &run.premises, &[run.reached]].concat();
-        let cone = graph.cone(roots.iter().copied());
-        let mut positions = vec![OUTSIDE; graph.len()];
-        for (position, node) in cone.iter().enumerate() {
-            positions[node.index()] = position as u32;
-        }
-        let (mut narrow, mut wide) = (Vec::new(), FxHashMap::default());
-        run.stimulus.play(graph, roots, |cycle, simulator| {
-            let values = cone.iter().map(|&node| {
-                simulator.value(node).to_u64().unwrap_or_else(|| {
-                    wide.insert((node, cycle), simulator.value(node).clone());
-                    u64::MAX
-                })
-            });
-            narrow.push(values.collect());
+        let mut simulator = Simulator::new(graph, roots);
+        let frames = (0..run.stimulus.cycles.len()).map(|cycle| {
+            simulator.step(|node| run.stimulus.value(cycle, node));
+            simulator.frame.clone()
         });
-        Recording { graph, cone, positions, narrow, wide }
+        let (frames, program) = (frames.collect(), simulator.program);
+        let mut readers = vec![SmallVec::new(); program.cone.len()];
+        for reader in 0..program.cone.len() as u32 {
+            program.operands(reader).iter().for_each(|&operand| readers[operand as usize].push(reader));
+        }
+        Recording { graph, program, frames, readers }
     }
 
     pub fn cycles(&self) -> usize {
-        self.narrow.len()
+        self.frames.len()
     }
 
     pub fn position(&self, node: NodeId) -> Option<u32> {
-        Some(self.positions[node.index()]).filter(|&position| position != OUTSIDE)
+        self.program.position(node)
     }
 
     /// Zero outside the cone.
     pub fn value(&self, node: NodeId, cycle: usize) -> Value {
-        match self.position(node).map_or(0, |position| self.narrow[cycle][position as usize]) {
-            u64::MAX => self.wide.get(&(node, cycle)).cloned().unwrap_or_else(|| u64::MAX.into()),
-            value => value.into(),
+        self.position(node).map_or(Value::ZERO, |position| self.frames[cycle].get(&self.program, position))
+    }
+
+    /// Since the cycle before.
+    pub fn has_changed(&self, node: NodeId, cycle: usize) -> bool {
+        match self.position(node).filter(|&position| !self.program.is_wide(position)) {
+            Some(at) => self.frames[cycle].narrow[at as usize] != self.frames[cycle - 1].narrow[at as usize],
+            None => self.value(node, cycle) != self.value(node, cycle - 1),
         }
     }
 

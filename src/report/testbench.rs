@@ -23,7 +23,7 @@ struct Bench<'a> {
 pub fn write(names: &Names, recording: &Recording, case: &Case, parameters: &[String]) -> String {
     let mut bench = Bench { names, recording, text: String::new() };
     let graph = recording.graph;
-    let signals = names.sorted(recording.cone.iter().copied());
+    let signals = names.sorted(recording.program.cone.iter().copied());
     let suspects = case.blame.suspects.iter().filter_map(|suspect| suspect.signal);
     // A simulator may not keep a generator's temporaries.
     let suspects = suspects.filter(|&signal| names.chosen(signal).is_some());
@@ -85,6 +85,7 @@ impl Bench<'_> {
         let (graph, sources) = (self.recording.graph, &self.names.design.sources);
         let free = self
             .recording
+            .program
             .cone
             .iter()
             .filter(|&&node| graph.op(node) == Op::Free && sources.get(graph.span(node).file).is_some());

@@ -124,8 +124,8 @@ pub fn write(names: &Names, recording: &Recording, case: &Case) -> String {
         writeln!(text, "#{}\n1{clock}", cycle * PERIOD).ok();
         for (number, variable) in variables.iter().enumerate() {
             let Some(node) = variable.node else { continue };
-            let value = recording.value(node, cycle);
-            if cycle == 0 || value != recording.value(node, cycle - 1) {
+            if cycle == 0 || recording.has_changed(node, cycle) {
+                let value = recording.value(node, cycle);
                 let (before, after) = if width(variable) > 1 { ("b", " ") } else { ("", "") };
                 writeln!(text, "{before}{value:b}{after}{}", identifier(number)).ok();
             }

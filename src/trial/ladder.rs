@@ -4,11 +4,13 @@
 //! memories, data paths and the counters of a long start-up, which the prover would otherwise take
 //! for the reason why a short run is impossible. A run on a rung shows nothing, unless it is the last.
 
+use serde::{Deserialize, Serialize};
+
 use super::Trial;
-use super::extract::extract;
+use super::extract::{Copies, extract};
 use crate::circuit::Lit;
 use crate::graph::NodeId;
-use crate::prove::{Answer, Constraint, Problem, Prover, Tier, Trace, first_meetings};
+use crate::prove::{Answer, Certificate, Constraint, Problem, Prover, Record, Tier, Trace, first_meetings};
 use crate::stop::{Stop, Stopped};
 
 /// How many cycles back each rung reaches, and whether it has the optional premises.
@@ -37,19 +39,35 @@ pub struct Ladder {
     /// With `setup`, these must imply what the trial requires, up to the goal.
     optional: Vec<NodeId>,
     rung: usize,
+    /// Whether a proof is to leave a foothold.
+    pub recording: bool,
+    pub foothold: Option<Foothold>,
+}
+
+/// A proof on one rung, for a later climb to verify.
+#[derive(Serialize, Deserialize)]
+pub struct Foothold {
+    rung: usize,
+    record: Record,
+}
+
+struct Rung {
+    problem: Problem,
+    goal: Lit,
+    copies: Copies,
 }
 
 impl Ladder {
     pub fn new(trial: &Trial, goal: NodeId, setup: Vec<NodeId>, optional: Vec<NodeId>) -> Ladder {
         let rung = if trial.problem.circuit.aig.len() <= SMALL { RUNGS.len() - 1 } else { 0 };
-        Ladder { goal, setup, optional, rung }
+        Ladder { goal, setup, optional, rung, recording: false, foothold: None }
     }
 
     /// If it is stopped, the next call starts the same rung afresh.
     pub fn climb(&mut self, trial: &Trial, stop: &Stop) -> Result<Climbed, Stopped> {
-        while let Some(&(reach, with_optional)) = RUNGS.get(self.rung) {
+        while self.rung < RUNGS.len() {
             stop.check()?;
-            if let Some(climbed) = self.attempt(trial, reach, with_optional, stop)? {
+            if let Some(climbed) = self.attempt(trial, stop)? {
                 return Ok(climbed);
             }
             self.rung += 1;
@@ -57,20 +75,26 @@ impl Ladder {
         Ok(Climbed::Exhausted)
     }
 
-    fn attempt(
-        &self,
-        trial: &Trial,
-        reach: usize,
-        with_optional: bool,
-        stop: &Stop,
-    ) -> Result<Option<Climbed>, Stopped> {
+    /// `None` unless the foothold is a proof of this goal.
+    pub fn resume(&self, trial: &Trial, foothold: &Foothold, stop: &Stop) -> Option<Climbed> {
+        let Rung { problem, goal, .. } = self.pose(trial, foothold.rung)?;
+        Some(self.excluded(&foothold.record.verify(&problem, goal, stop).ok()??))
+    }
+
+    fn excluded(&self, certificate: &Certificate) -> Climbed {
+        let used = certificate.constraints.iter().filter_map(|own| own.checked_sub(self.setup.len()));
+        Climbed::Excluded { lemmas: certificate.lemmas.len(), used: used.collect() }
+    }
+
+    fn pose(&self, trial: &Trial, rung: usize) -> Option<Rung> {
+        let &(reach, with_optional) = RUNGS.get(rung)?;
         let exact = &trial.problem;
         let optional = self.optional.iter().filter(|_| with_optional).map(|&node| (node, Tier::Likely));
         let premises = self.setup.iter().map(|&node| (node, Tier::Always)).chain(optional);
         let premises: Vec<(Lit, Tier)> = premises.map(|(node, tier)| (trial.lit(node), tier)).collect();
         let goal = trial.lit(self.goal);
         let roots: Vec<Lit> = premises.iter().map(|&(holds, _)| holds).chain([goal]).collect();
-        let Some(kept) = nearby(trial, &roots, reach) else { return Ok(None) };
+        let kept = nearby(trial, &roots, reach)?;
 
         let of_kept = exact.circuit.functions_of(|leaf| kept[leaf]);
         let predicates = || exact.predicates.iter().filter(|(lit, _)| of_kept[lit.node()]);
@@ -89,14 +113,21 @@ impl Ladder {
             tier,
             redundant: false,
         }));
-        log::debug!("rung {} of {:?}: {} gates", self.rung, self.goal, problem.circuit.aig.len());
+        log::debug!("rung {rung} of {:?}: {} gates", self.goal, problem.circuit.aig.len());
+        Some(Rung { problem, goal: copy(goal), copies })
+    }
 
-        Ok(match Prover::new(&problem).decide(copy(goal), &[], stop)? {
+    fn attempt(&mut self, trial: &Trial, stop: &Stop) -> Result<Option<Climbed>, Stopped> {
+        let Some(Rung { problem, goal, copies }) = self.pose(trial, self.rung) else { return Ok(None) };
+        let mut prover = Prover::new(&problem, self.recording);
+        Ok(match prover.decide(goal, &[], stop)? {
             Answer::Unreachable(certificate) => {
-                let used = certificate.constraints.iter().filter_map(|own| own.checked_sub(self.setup.len()));
-                Some(Climbed::Excluded { lemmas: certificate.lemmas.len(), used: used.collect() })
+                let climbed = self.excluded(&certificate);
+                let record = Record { certificate, derivations: prover.derivations().collect() };
+                self.foothold = self.recording.then_some(Foothold { rung: self.rung, record });
+                Some(climbed)
             }
-            Answer::Reachable(trace) if reach == usize::MAX => {
+            Answer::Reachable(trace) if self.rung + 1 == RUNGS.len() => {
                 let leaves = trial.words.iter().flat_map(|word| &word.bits).map(|&(_, leaf)| leaf);
                 let cycles = trace.cycles.iter().map(|set| {
                     let is_set =
@@ -104,9 +135,8 @@ impl Ladder {
                     leaves.clone().filter(is_set).collect()
                 });
                 let mut trace = Trace { cycles: cycles.collect() };
-                trace.cycles.truncate(
-                    first_meetings(exact, &[goal], &trace)[0].map_or(usize::MAX, |cycle| cycle + 1),
-                );
+                let meeting = first_meetings(&trial.problem, &[trial.lit(self.goal)], &trace)[0];
+                trace.cycles.truncate(meeting.map_or(usize::MAX, |cycle| cycle + 1));
                 Some(Climbed::Reached(trace))
             }
             Answer::Reachable(_) | Answer::Failed(_) => None,

@@ -9,10 +9,12 @@ mod simulate;
 #[cfg(test)]
 mod tests;
 
-use num_traits::Zero;
-use rustc_hash::{FxHashMap, FxHashSet};
+use std::hash::{Hash, Hasher};
 
-pub use ladder::{Climbed, Ladder};
+use num_traits::Zero;
+use rustc_hash::{FxHashMap, FxHashSet, FxHasher};
+
+pub use ladder::{Climbed, Foothold, Ladder};
 pub use lines::comparisons;
 pub use simulate::Simulation;
 
@@ -114,6 +116,15 @@ impl<'a> Trial<'a> {
     /// Of one of the setup's conditions.
     pub fn lit(&self, condition: NodeId) -> Lit {
         self.lits[&condition][0]
+    }
+
+    /// Equal for trials of the same structure, whatever their signals are called.
+    pub fn fingerprint(&self, goals: impl Iterator<Item = NodeId>) -> u64 {
+        let (circuit, mut hasher) = (&self.problem.circuit, FxHasher::default());
+        (0..circuit.aig.len()).for_each(|node| circuit.aig.gate(node).hash(&mut hasher));
+        circuit.latches().for_each(|(node, latch)| (node, latch.next, latch.initial).hash(&mut hasher));
+        self.required.iter().copied().chain(goals).for_each(|node| self.lit(node).hash(&mut hasher));
+        hasher.finish()
     }
 
     pub fn stimulus(&self, trace: &Trace) -> Stimulus {

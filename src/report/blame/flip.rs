@@ -1,12 +1,13 @@
 //! Changes one value of a recorded run, and simulates only what that disturbs.
 
-use std::collections::BTreeSet;
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
 use std::ops::RangeInclusive;
 
+use num_traits::ToPrimitive;
 use rustc_hash::FxHashMap;
-use smallvec::SmallVec;
 
-use crate::graph::{NodeId, Op, Value, apply};
+use crate::graph::{NodeId, Op, Value};
 use crate::report::recording::Recording;
 
 /// What `node` would be in `cycle`, with some operands replaced.
@@ -16,13 +17,11 @@ pub fn evaluate<'v>(
     cycle: usize,
     replaced: impl Fn(NodeId) -> Option<&'v Value>,
 ) -> Value {
-    let graph = recording.graph;
-    let value = |operand| replaced(operand).cloned().unwrap_or_else(|| recording.value(operand, cycle));
-    let values: SmallVec<[(Value, u32); 3]> =
-        graph.operands(node).into_iter().map(|operand| (value(operand), graph.width(operand))).collect();
-    let operands: SmallVec<[(&Value, u32); 3]> =
-        values.iter().map(|(value, width)| (value, *width)).collect();
-    apply(graph.op(node), graph.width(node), &operands)
+    let program = &recording.program;
+    program.compute(program.position(node).expect("it was recorded"), |operand| {
+        let operand = program.cone[operand as usize];
+        replaced(operand).cloned().unwrap_or_else(|| recording.value(operand, cycle))
+    })
 }
 
 /// One value, in one cycle.
@@ -41,34 +40,49 @@ impl Flip<'_> {
         cycles: &RangeInclusive<usize>,
         work: &mut usize,
     ) -> bool {
-        let graph = recording.graph;
-        let mut carried = vec![(self.node, self.value.clone())];
+        let program = &recording.program;
+        let mut carried = Vec::from_iter(program.position(self.node).map(|own| (own, self.value.clone())));
+        let (mut changed, mut due) = (FxHashMap::<u32, Value>::default(), BinaryHeap::new());
         for cycle in self.cycle..=*cycles.end() {
-            let mut changed: FxHashMap<NodeId, Value> = FxHashMap::default();
-            let (mut given, mut due) = (std::mem::take(&mut carried), BTreeSet::new());
+            let (frame, mut given) = (&recording.frames[cycle], std::mem::take(&mut carried));
+            changed.clear();
             loop {
-                let (node, value) = match given.pop() {
+                let (position, value) = match given.pop() {
                     Some(given) => given,
                     None => {
-                        let Some(position) = due.pop_first() else { break };
-                        let node = recording.cone[position as usize];
+                        let Some(Reverse(position)) = due.pop() else { break };
+                        if due.peek() == Some(&Reverse(position)) {
+                            continue;
+                        }
                         *work += 1;
-                        (node, evaluate(recording, node, cycle, |operand| changed.get(&operand)))
+                        let word = |own| {
+                            changed.get(&own).and_then(Value::to_u64).unwrap_or(frame.narrow[own as usize])
+                        };
+                        let value =
+                            |own| changed.get(&own).cloned().unwrap_or_else(|| frame.get(program, own));
+                        match program.compute_narrow(position, word) {
+                            Some(word) if word == frame.narrow[position as usize] => continue,
+                            Some(word) => (position, word.into()),
+                            None => (position, program.compute(position, value)),
+                        }
                     }
                 };
-                if value == recording.value(node, cycle) {
+                if value == frame.get(program, position) {
                     continue;
                 }
-                if cycles.contains(&cycle) && aims.contains(&node) {
+                if cycles.contains(&cycle) && aims.contains(&program.cone[position as usize]) {
                     return true;
                 }
-                for reader in graph.readers(node) {
-                    match recording.position(reader) {
-                        Some(_) if graph.op(reader) == Op::Reg => carried.push((reader, value.clone())),
-                        position => due.extend(position),
+                for &reader in &recording.readers[position as usize] {
+                    match program.op(reader) {
+                        Op::Reg => carried.push((reader, value.clone())),
+                        _ => due.push(Reverse(reader)),
                     }
                 }
-                changed.insert(node, value);
+                changed.insert(position, value);
+            }
+            if carried.is_empty() {
+                break;
             }
         }
         false

@@ -62,7 +62,7 @@ pub fn walk(recording: &Recording, inquiry: &Inquiry, stop: &Stop) -> Vec<Fact> 
     let (mut work, mut visited) = (0, vec![false; FACTS]);
     while let Some(Reverse((detour, number, known))) = pending.pop() {
         if facts.len() >= FACTS
-            || work > WORK.max(WORK_PER_NODE * recording.cone.len())
+            || work > WORK.max(WORK_PER_NODE * recording.program.cone.len())
             || work > HURRIED_WORK && stop.due()
         {
             break;

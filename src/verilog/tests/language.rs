@@ -20,7 +20,7 @@ fn output(design: &Design, a: u8, b: u8, free: bool) -> Value {
         _ if free && design.graph.op(node) != Op::Input => ones(design.graph.width(node)),
         _ => Value::ZERO,
     });
-    simulator.value(y).clone()
+    simulator.value(y)
 }
 
 fn line(design: &Design, node: NodeId) -> usize {
@@ -156,7 +156,7 @@ fn an_edge_with_iff_is_an_enable() {
         for _ in 0..2 {
             simulator.step(|node| if node == design.signals["a"].node { a } else { 5 }.into());
         }
-        assert_eq!(*simulator.value(y), expected.into());
+        assert_eq!(simulator.value(y), expected.into());
     }
 }
 

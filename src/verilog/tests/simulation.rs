@@ -179,7 +179,7 @@ impl<'a> Bench<'a> {
                 }
                 let inputs = self.inputs.iter().map(|(_, node)| chosen[node].clone());
                 let opposite = self.inputs.iter().map(|(_, node)| &chosen[node] ^ ones(graph.width(*node)));
-                let state = self.registers.iter().map(|(_, node)| runs[0].value(*node).clone());
+                let state = self.registers.iter().map(|(_, node)| runs[0].value(*node));
                 for value in opposite.chain(state).filter(|_| cycle == 0).chain(inputs) {
                     writeln!(file, "{value:x}").unwrap();
                 }
