@@ -10,6 +10,7 @@ use tempfile::TempDir;
 const QUEUE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/fixtures/queue");
 const TREE: &str = "ld-ld.same.inv-hit";
 const FAULT: &str = "-DFAULT=IGNORE_INVALIDATION";
+const SOLVING: &str = "the recheck needs the solver";
 
 /// A working folder, with the cache inside it.
 struct Place(TempDir);
@@ -30,7 +31,7 @@ impl Place {
             .args(flags)
             .current_dir(&self.0)
             .env("QED_CACHE", self.cache())
-            .env("QED_LOG", "qed_lint=debug");
+            .env("QED_LOG", "qed_lint=debug,qed_lint::prove::certify=trace");
         command.stdout(Stdio::piped()).stderr(Stdio::piped());
         command
     }
@@ -42,6 +43,21 @@ impl Place {
         (output.status.code().unwrap(), log.contains("induction:") || log.contains("search at"))
     }
 
+    /// The exit status of the coherence checks, and whether any needed a search or the solver.
+    fn check_cache(&self, flags: &[&str]) -> (i32, bool) {
+        let output =
+            self.command("coherence.tell.rep*", flags).arg(format!("{QUEUE}/../cache")).output().unwrap();
+        let log = String::from_utf8_lossy(&output.stderr);
+        (output.status.code().unwrap(), log.contains(SOLVING) || log.contains("is reached in"))
+    }
+
+    /// Whether the recheck of a correct queue needed the solver.
+    fn solves(&self) -> bool {
+        let output = self.command(TREE, &["-j1"]).output().unwrap();
+        assert_eq!(output.status.code(), Some(0));
+        String::from_utf8_lossy(&output.stderr).contains(SOLVING)
+    }
+
     fn files(&self) -> Vec<PathBuf> {
         let inside =
             |folder: &Path| fs::read_dir(folder).into_iter().flatten().map(|entry| entry.unwrap().path());
@@ -49,7 +65,7 @@ impl Place {
     }
 
     fn edit(&self, change: impl Fn(&mut Value)) {
-        for file in self.files() {
+        for file in self.files().into_iter().filter(|file| file.extension().unwrap() == "json") {
             let mut stored = serde_json::from_slice(&fs::read(&file).unwrap()).unwrap();
             change(&mut stored);
             fs::write(file, stored.to_string()).unwrap();
@@ -75,6 +91,44 @@ fn a_second_run_only_rechecks() {
     assert_eq!(place.check(&[]), (0, true));
     assert_eq!(place.check(&[]), (0, false));
     assert_eq!(place.check(&["--no-cache"]), (0, true));
+}
+
+#[test]
+fn a_second_run_verifies_the_first_one_s_derivations() {
+    let place = Place::new();
+    assert_eq!([place.solves(), place.solves()], [true, false]);
+    for file in place.files().into_iter().filter(|file| file.extension().unwrap() == "bin") {
+        let mut bytes = fs::read(&file).unwrap();
+        bytes.iter_mut().skip(100).step_by(50).for_each(|byte| *byte ^= 1);
+        fs::write(file, bytes).unwrap();
+    }
+    assert_eq!([place.solves(), place.solves()], [true, false]);
+}
+
+#[test]
+fn the_files_of_a_correct_design_prove_no_faulty_one() {
+    const CACHE_FAULT: &str = "-DCACHE_FAULT=CLEAN_EVICTION_UNTOLD";
+    let place = Place::new();
+    assert_eq!([place.check_cache(&[]), place.check_cache(&[])], [(0, true), (0, false)]);
+    place.check(&[]);
+    let correct = place.files();
+    assert_eq!((place.check(&[FAULT]).0, place.check_cache(&[CACHE_FAULT]).0), (1, 1));
+    assert_eq!(place.check_cache(&[CACHE_FAULT]), (1, false));
+    for faulty in place.files().iter().filter(|file| !correct.contains(file)) {
+        for file in correct.iter().filter(|file| file.parent() == faulty.parent()) {
+            fs::copy(file, faulty.with_extension(file.extension().unwrap())).unwrap();
+        }
+    }
+    assert_eq!((place.check(&[FAULT]).0, place.check_cache(&[CACHE_FAULT])), (1, (1, true)));
+}
+
+#[test]
+fn lemmas_and_runs_serve_without_derivations() {
+    let place = Place::new();
+    place.check(&[]);
+    let derivations = place.files().into_iter().filter(|file| file.extension().unwrap() == "bin");
+    assert!(derivations.map(|file| fs::remove_file(file).unwrap()).count() > 0);
+    assert_eq!(place.check(&[]), (0, false));
 }
 
 #[test]

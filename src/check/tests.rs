@@ -36,7 +36,8 @@ fn holds_in_random_states(problem: &Problem, in_range: &[Lit]) {
             assert_eq!((next.lanes(Lit::of(node)) ^ now.lanes(successor)) & legal, 0);
         }
         for link in &identities.links {
-            assert_eq!((now.lanes(link.equal[0]) ^ now.lanes(link.equal[1])) & now.lanes(link.when), 0);
+            let differs = now.lanes(link.equal[0]) ^ now.lanes(link.equal[1]);
+            assert_eq!(differs & now.lanes(link.when) & legal, 0);
         }
     }
     assert!(tried > 100 && !identities.successors.is_empty() && !identities.links.is_empty());
@@ -73,7 +74,9 @@ fn a_tracked_entry_has_the_logic_of_the_entry_that_it_is() {
 #[ignore = "needs QED_CORPUS"]
 fn so_it_has_in_generated_code() {
     let corpus = std::env::var("QED_CORPUS").expect("QED_CORPUS names the corpus");
-    for design in ["boom-small", "boom-large", "boom-mega-firtool", "mutants/one-entry-unmarked"] {
+    for design in
+        ["boom-small", "boom-large", "boom-small-firtool", "boom-mega-firtool", "mutants/one-entry-unmarked"]
+    {
         identities_hold(Inputs::default(), &Path::new(&corpus).join(design), "annotations/boom-v3.yaml");
     }
 }

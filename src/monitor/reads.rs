@@ -28,13 +28,14 @@ pub(super) struct Read {
 struct Finder<'a> {
     graph: &'a Graph,
     blasted: &'a Blasted,
+    least: usize,
     /// Multiplexers that are part of a larger read.
     inner: FxHashSet<NodeId>,
 }
 
 /// The reads of at least `least` options.
 pub(super) fn reads(graph: &Graph, blasted: &Blasted, least: usize) -> Vec<Read> {
-    let mut finder = Finder { graph, blasted, inner: FxHashSet::default() };
+    let mut finder = Finder { graph, blasted, least, inner: FxHashSet::default() };
     let found = blasted.cone.iter().rev().filter_map(|&node| match graph.op(node) {
         Op::Mux if !finder.inner.contains(&node) => finder.chain(node).or_else(|| finder.tree(node)),
         Op::Shr => Some(finder.shift(node)),
@@ -88,8 +89,9 @@ impl<'a> Finder<'a> {
     /// A multiplexer for each bit of the index, the highest first.
     fn tree(&mut self, top: NodeId) -> Option<Read> {
         let [_, set, clear] = self.mux(top)?;
-        let below = self.spine(set).zip(self.spine(clear)).take_while(|(a, b)| a == b).count();
-        let mut index: Vec<Lit> = self.spine(top).take(1 + below.min(MOST_INDEX_BITS)).collect();
+        let below = self.spine(set).zip(self.spine(clear)).take(MOST_INDEX_BITS).take_while(|(a, b)| a == b);
+        let bits = Some(1 + below.count()).filter(|bits| 1 << bits >= self.least)?;
+        let mut index: Vec<Lit> = self.spine(top).take(bits).collect();
         let (mut level, mut inner) = (vec![top], Vec::new());
         for &bit in &index {
             let halves = level.iter().flat_map(|&node| match self.mux(node) {

@@ -6,6 +6,7 @@
 //!
 //! A solver then reasons about the tracked entry once, and not once for each entry that it may be.
 //! Entries whose logic differs keep their own, so this is exact for any design, while `i` is in range.
+//! The design's own choices are linked to it: `[a0, a1, ...][j]` is the tracked entry's while `j == i`.
 
 use std::collections::BTreeMap;
 use std::rc::Rc;

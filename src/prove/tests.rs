@@ -4,7 +4,6 @@ use std::collections::HashSet;
 use std::time::Duration;
 
 use super::certify::Checker;
-use super::problem::Certificate;
 use super::*;
 use crate::circuit::{Circuit, Lit};
 use crate::stop::Stop;
@@ -174,6 +173,78 @@ fn no_claim_gets_a_reachable_goal_past_the_checker() {
         }
     }
     assert!(refused > 1000);
+}
+
+/// The proof of each goal that has one.
+fn records(problem: &Problem, goals: &[Lit]) -> Vec<(Lit, Record)> {
+    let proofs = goals.iter().filter_map(|&goal| {
+        let mut prover = Prover::new(problem, true);
+        let Ok(Answer::Unreachable(certificate)) = prover.decide(goal, &[], &Stop::default()) else {
+            return None;
+        };
+        Some((goal, Record { certificate, derivations: prover.derivations().collect() }))
+    });
+    proofs.collect()
+}
+
+fn proves(record: &Record, problem: &Problem, goal: Lit) -> bool {
+    record.verify(problem, goal, &Stop::default()).unwrap().is_some()
+}
+
+#[test]
+fn a_recorded_proof_verifies_for_its_own_circuit_and_for_no_faulty_one() {
+    let (mut verified, mut refused) = (0, 0);
+    for seed in 0..400 {
+        let random = &mut fastrand::Rng::with_seed(seed);
+        let (problem, goals) = random_problem(random);
+        for (goal, record) in records(&problem, &goals) {
+            assert!(proves(&record, &problem, goal), "seed {seed}");
+            verified += 1;
+            for change in 0..12 {
+                let (mut faulty, leaf) = (problem.clone(), random.usize(3..=LATCHES));
+                let (latch, other) = (problem.circuit.latch(leaf).unwrap(), Lit::of(LATCHES + 1));
+                match change % 3 {
+                    0 => faulty.circuit.set_latch(Lit::of(leaf), other, latch.initial),
+                    1 => faulty.circuit.set_latch(Lit::of(leaf), latch.next, None),
+                    _ => faulty.constraints[change / 4].holds = Lit::TRUE,
+                }
+                if reachable_by_enumeration(&faulty, goal) {
+                    assert!(!proves(&record, &faulty, goal), "seed {seed}");
+                    refused += 1;
+                }
+            }
+        }
+    }
+    assert!(verified > 200 && refused > 100, "{verified} {refused}");
+}
+
+#[test]
+fn no_forged_derivation_proves_a_reachable_goal() {
+    let mut refused = 0;
+    for seed in 0..400 {
+        let random = &mut fastrand::Rng::with_seed(seed);
+        let (problem, goals) = random_problem(random);
+        let reachable = goals.iter().copied().find(|&goal| reachable_by_enumeration(&problem, goal));
+        for ((_, record), goal) in records(&problem, &goals).into_iter().zip(reachable.into_iter().cycle()) {
+            // A conclusion with fewer literals says more, and with none it says everything.
+            for kept in [0, 1, 2] {
+                let mut forged = record.clone();
+                for steps in forged.derivations.iter_mut().map(|own| &mut own.steps) {
+                    let first = random.usize(..steps.len());
+                    steps[first..].iter_mut().for_each(|step| step.clause.truncate(kept));
+                }
+                assert!(!proves(&forged, &problem, goal), "seed {seed}");
+                refused += 1;
+            }
+            let mut bytes = postcard::to_allocvec(&record).unwrap();
+            for _ in 0..10 {
+                *random.choice(&mut bytes).unwrap() = random.u8(..);
+                let damaged = postcard::from_bytes::<Record>(&bytes);
+                assert!(!damaged.is_ok_and(|damaged| proves(&damaged, &problem, goal)), "seed {seed}");
+            }
+        }
+    }
+    assert!(refused > 200, "{refused}");
 }
 
 /// An ASCII AIGER file with one output.

@@ -185,7 +185,7 @@ impl<'a> Bench<'a> {
                 }
                 expected.extend(self.watched().map(|&(_, node)| {
                     let [first, second, third] = [0, 1, 2].map(|run| runs[run].value(node));
-                    (first.clone(), (first ^ second) | (first ^ third))
+                    (first.clone(), (&first ^ second) | (first ^ third))
                 }));
             }
         }
