@@ -273,10 +273,13 @@ pub struct Coherence {
     pub module: String,
     /// By default, the queue's.
     pub reset: Option<Reset>,
+    /// Variables that range over the cache's ports.
     #[serde(default)]
     pub ports: BTreeMap<String, Expr>,
+    /// Shorthands over the cache's signals.
     #[serde(default)]
     pub define: BTreeMap<String, Expr>,
+    /// Registers of the annotation's own, beside the cache.
     #[serde(default)]
     pub state: BTreeMap<String, State>,
     /// The queue is told that it has lost the line.

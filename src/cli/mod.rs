@@ -13,6 +13,7 @@ mod roles;
 mod rtl;
 mod shard;
 mod shipped;
+mod subject;
 mod trees;
 mod waivers;
 
@@ -49,7 +50,7 @@ enum Command {
     /// Print a draft annotation, with the queues and roles that the design seems to have
     Init(init::InitArgs),
     /// Show what an annotation resolves to and which trees it cannot answer, without proving
-    Roles(roles::RolesArgs),
+    Roles(subject::SubjectArgs),
     /// Print the goals and assumptions as a SystemVerilog checker, for another prover or a simulator
     Checker(checker::CheckerArgs),
     /// Print the JSON Schema of annotations, for editors

@@ -2,41 +2,17 @@
 
 use std::collections::BTreeMap;
 use std::fmt::Write;
-use std::path::PathBuf;
 
-use clap::Args;
-
-use super::rtl::RtlArgs;
-use super::{check, shipped};
+use super::subject::{Subject, SubjectArgs};
 use crate::annot::schema::Schema;
-use crate::check::Plan;
 use crate::diagnostic::Result;
-use crate::{output, trees};
+use crate::output;
 
 /// Signals named for one role before the rest are only counted.
 const SIGNALS_SHOWN: usize = 3;
 
-#[derive(Args)]
-pub struct RolesArgs {
-    #[command(flatten)]
-    rtl: RtlArgs,
-    /// The annotation: a file, or the name of a shipped one
-    #[arg(long, value_name = "FILE")]
-    annot: PathBuf,
-    /// sc, tso, rvwmo or a model file [default: the annotation's]
-    #[arg(long)]
-    model: Option<String>,
-    /// The module that holds the queues [default: the annotation's]
-    #[arg(long, value_name = "MODULE")]
-    top: Option<String>,
-}
-
-pub fn run(args: &RolesArgs) -> Result<()> {
-    let annotation = shipped::annotation(&args.annot)?;
-    let model = check::model(args.model.as_deref(), &annotation)?;
-    let mut design = args.rtl.library()?.elaborate(args.top.as_ref().unwrap_or(&annotation.schema.module))?;
-    let plan = Plan::new(&mut design, &annotation, trees::generate(&model))?;
-
+pub fn run(args: &SubjectArgs) -> Result<()> {
+    let Subject { model, design, plan, .. } = args.read(None)?;
     let [loads, stores] = plan.entries;
     let mut text = format!("{}: {loads} loads, {stores} stores", design.top);
     text.extend(plan.ports.iter().map(|(variable, count)| format!(", {count} of `{variable}`")));
