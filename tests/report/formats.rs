@@ -111,9 +111,9 @@ fn machine_formats_agree_and_keep_text_as_text() {
 #[ignore = "needs check-jsonschema, and QED_SARIF_SCHEMA to name OASIS's sarif-schema-2.1.0.json"]
 fn sarif_validates_against_its_schema() {
     let schema = std::env::var("QED_SARIF_SCHEMA").unwrap();
-    mixed()
-        .run("check-jsonschema", &["--schemafile", &schema, "--default-filetype", "json", "out/report.sarif"])
-        .exits(0);
+    // One of the schema's own patterns has a stray bracket, which only this dialect accepts.
+    let flags = ["--regex-variant", "nonunicode", "--default-filetype", "json", "--schemafile", &schema];
+    mixed().run("check-jsonschema", &[&flags[..], &["out/report.sarif"]].concat()).exits(0);
 }
 
 /// The page has no script, so another page measures it in a frame.

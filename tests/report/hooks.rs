@@ -14,11 +14,15 @@ fn commit(scratch: &Scratch) -> Run {
 }
 
 /// The fault is in a header, so a check of only the changed files would miss it.
+fn seed_the_fault(scratch: &Scratch) {
+    let define = FAULT[2..].replace('=', " ");
+    scratch.write("rtl/lsq.svh", &format!("`define {define}\n{}", scratch.read("rtl/lsq.svh")));
+}
+
 fn stops_only_the_faulty_commit(scratch: &Scratch) {
-    let header = scratch.read("rtl/lsq.svh");
-    scratch.write("rtl/lsq.svh", &format!("// A harmless change.\n{header}"));
+    scratch.write("rtl/lsq.svh", &format!("// A harmless change.\n{}", scratch.read("rtl/lsq.svh")));
     commit(scratch).exits(0);
-    scratch.write("rtl/lsq.svh", &format!("`define {}\n{header}", FAULT[2..].replace('=', " ")));
+    seed_the_fault(scratch);
     commit(scratch).exits(1).says(&["error[Q301]", VIOLATED]);
     assert_eq!(scratch.run("git", &["rev-list", "--count", "HEAD"]).out.trim(), "1");
     assert_eq!(scratch.run("git", &["status", "--short"]).out, "M  rtl/lsq.svh\n");
@@ -48,6 +52,37 @@ fn pre_commit_stops_a_fault() {
     scratch.write(".pre-commit-config.yaml", &config);
     scratch.run("pre-commit", &["install"]).exits(0);
     stops_only_the_faulty_commit(&scratch);
+}
+
+/// The shell steps of the CI file in `page` that has `marker`, apart from the one that installs.
+fn steps(page: &str, marker: &str, path: &[&str]) -> String {
+    let mut blocks = page.split("```yaml").filter_map(|rest| Some(rest.split_once("```")?.0));
+    let file: serde_yaml::Value =
+        serde_yaml::from_str(blocks.find(|own| own.contains(marker)).unwrap()).unwrap();
+    let steps = path.iter().fold(&file, |value, key| &value[key]).as_sequence().unwrap();
+    let commands = steps.iter().filter_map(|step| step.as_str().or(step["run"].as_str()));
+    commands.filter(|command| !command.starts_with("cargo install")).collect::<Vec<_>>().join("\n")
+}
+
+#[test]
+fn the_documented_ci_jobs_stop_a_fault_and_leave_their_reports() {
+    let page = include_str!("../../docs/hooks.md");
+    for (marker, path, report, says) in [
+        (
+            "runs-on",
+            &["jobs", "qed-lint", "steps"][..],
+            "qed-out/report.sarif",
+            "::error file=rtl/lsq_loads.sv",
+        ),
+        ("script:", &["qed-lint", "script"], "qed-out/report.xml", "error[Q301]"),
+    ] {
+        let (scratch, script) = (repository(), steps(page, marker, path));
+        scratch.run("bash", &["-ec", &script]).exits(0).says(&["passed: 2 proved"]);
+        assert!(page.contains(report) && !scratch.read(report).contains("is not squashed"));
+        seed_the_fault(&scratch);
+        scratch.run("bash", &["-ec", &script]).exits(1).says(&[says]);
+        assert!(scratch.read(report).contains("is not squashed"));
+    }
 }
 
 #[test]
