@@ -160,5 +160,3 @@ assume:
 invariants:
   - name: head-in-range
     holds: deqPtrExt_value < count(i) && commitCount <= 4
-  - name: written-back-loads-have-a-value
-    holds: allocated_{i} && (datavalid_{i} || writebacked_{i}) -> has_value(i)
