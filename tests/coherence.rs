@@ -103,9 +103,9 @@ fn each_fault_is_caught_and_reproduces_in_icarus() {
         let run = cache(&[], "*", &[&define, "--out", "out"]);
         assert_eq!(run.exits(1).with("violated"), broken, "{fault}");
         assert_eq!(run.with("proved").len() + broken.len(), CHECKS.len(), "{fault}");
-        for finding in run.json()["findings"].as_array().unwrap() {
-            assert!(finding["locations"][0]["file"].as_str().unwrap().ends_with("cache.sv"), "{fault}");
-        }
+        let json = run.json();
+        let [finding] = &json["findings"].as_array().unwrap()[..] else { panic!("{fault}: {json:#}") };
+        assert!(finding["locations"][0]["file"].as_str().unwrap().ends_with("cache.sv"), "{fault}");
         let reproduces = |defines: &[&str]| {
             let (bench, rtl) =
                 (format!("out/coherence.{}.tb.sv", broken[0]), format!("{FIXTURES}/cache/cache.sv"));

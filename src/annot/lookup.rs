@@ -127,9 +127,12 @@ impl Binder<'_> {
             && graph.operands(mux).iter().any(|&value| graph.as_constant(graph.behind_wires(value)).is_some())
     }
 
-    /// Lets a parameter serve as a count or an index.
+    /// Lets a parameter serve as a count or an index. A tied flag stays a signal, which can be blamed.
     fn constant_behind(&self, node: NodeId) -> NodeId {
         let graph = &self.design.graph;
+        if graph.width(node) == 1 {
+            return node;
+        }
         Some(graph.behind_wires(node)).filter(|&behind| graph.as_constant(behind).is_some()).unwrap_or(node)
     }
 

@@ -1,12 +1,11 @@
 //! One fault, with the trees that it violates.
 
-use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::blame::{Blame, Suspect, blame};
+use super::blame::{Blame, blame};
 use super::interface;
 use super::recording::Recording;
 use super::story::Story;
@@ -79,17 +78,21 @@ pub fn find(names: &Names, annotation: &Annotation, trees: &[TreeResult], stop: 
 
 /// Gathers the cases of each fault.
 pub(super) fn group(mut cases: Vec<Case>, annotation: &Annotation, trees: &[TreeResult]) -> Vec<Finding> {
-    // The plainest case of a fault speaks for it.
-    cases.sort_by_key(|case| {
-        let tied = case.blame.suspects.first().is_some_and(|suspect| suspect.tied);
-        (case.waiver.is_some(), !tied, case.steps, case.story.events.len(), case.story.cycles)
+    // The case with the best evidence speaks for a fault, or else the plainest.
+    cases.sort_by_cached_key(|case| {
+        let evidence = (!case.blame.is_tied(), !case.blame.has_lead());
+        (case.waiver.is_some(), evidence, case.steps, case.story.events.len(), case.story.cycles)
     });
     let mut faults: Vec<Vec<Case>> = Vec::new();
     for case in cases {
-        match faults.iter_mut().find(|fault| fault.iter().any(|own| own.has_fault_of(&case))) {
-            Some(fault) => fault.push(case),
-            None => faults.push(vec![case]),
-        }
+        let is_its = |fault: &Vec<Case>| fault.iter().any(|own| own.has_fault_of(&case));
+        let Some(first) = faults.iter().position(is_its) else {
+            faults.push(vec![case]);
+            continue;
+        };
+        // It may be what two others have in common.
+        let joined: Vec<Case> = faults.extract_if(first + 1.., |fault| is_its(fault)).flatten().collect();
+        faults[first].extend(joined.into_iter().chain([case]));
     }
     faults.into_iter().map(|cases| Finding::new(cases, annotation, trees)).collect()
 }
@@ -99,18 +102,11 @@ fn same_waiver(a: Option<&Known>, b: Option<&Known>) -> bool {
 }
 
 impl Case {
-    fn shapes(&self) -> Vec<String> {
-        self.blame.suspects.iter().map(Suspect::shape).collect()
-    }
-
     fn has_fault_of(&self, other: &Case) -> bool {
         if self.waiver.is_some() || other.waiver.is_some() {
             return same_waiver(self.waiver.as_ref(), other.waiver.as_ref());
         }
-        let (own, others) = (self.shapes(), other.shapes());
-        let same_first = own.first() == others.first();
-        let [own, others] = [own, others].map(BTreeSet::from_iter);
-        same_first || 2 * own.intersection(&others).count() >= own.len().max(others.len())
+        self.blame.agrees_with(&other.blame)
     }
 }
 

@@ -38,8 +38,10 @@ pub use stored::StoredCase;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
 pub enum Format {
+    /// For a terminal or a log
     #[default]
     Human,
+    /// For scripts
     Json,
     /// SARIF 2.1.0
     Sarif,

@@ -269,7 +269,7 @@ impl Teller<'_> {
         })
     }
 
-    /// The events on the pair's lines, each with whether it may concern the younger instruction.
+    /// The events on the pair's lines, each with whether it may expose the younger instruction.
     fn coherence(&self) -> Vec<(bool, Happening)> {
         let [older, younger] = [self.run.pair.0, self.run.pair.1]
             .map(|position| self.address(position).map(|address| address >> self.line_bits));
@@ -293,7 +293,7 @@ impl Teller<'_> {
                     continue;
                 }
                 if line.is_none() || line == older || line == younger {
-                    let concerns_younger = line.is_none() || line == younger;
+                    let concerns_younger = (line.is_none() || line == younger) && *event != Event::Prefetch;
                     let line = line
                         .map_or("a line".to_string(), |line| format!("line {:#x}", line << self.line_bits));
                     let text = format!("{line} is {}", participle(*event));

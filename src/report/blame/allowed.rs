@@ -4,8 +4,9 @@
 //! through may be the one. The likeliest weigh several conditions, far enough from the port to be
 //! about this instruction, in the cycle of the access or the pipeline stages before it.
 
-use super::Suspect;
 use super::route::{Routes, Site, within};
+use super::walk::Fact;
+use super::{Flip, Suspect};
 use crate::graph::{NodeId, Op};
 use crate::source::Span;
 
@@ -18,7 +19,12 @@ const OVERRIDES: f32 = 1.2;
 const TIED: f32 = 8.0;
 /// Parameters are meant to tie some signals.
 const TIED_BY_PARAMETER: f32 = 3.0;
+/// An output that tells the core to go ahead, when the order is left to the core.
+const PERMITS: f32 = 7.0;
 /// What speaks against one.
+const ASIDE: f32 = 4.0;
+/// That the inquiry is into what the queue let its neighbours do.
+const INDIRECT: f32 = 3.0;
 const PER_MEMORY: (f32, usize) = (2.0, 2);
 const PER_CYCLE: (f32, usize) = (0.6, 4);
 const TEMPORARY: f32 = 0.5;
@@ -44,6 +50,23 @@ impl Routes<'_> {
         best.filter_map(|(merit, site)| Some((merit, self.suspect(site, self.branch(&site))?))).collect()
     }
 
+    /// The output that let the core dispatch an instruction which it has to order itself.
+    pub fn permit(&self) -> Option<Suspect> {
+        let mut roots = self.routes[..self.inquiry.roots.len()].iter().filter_map(|route| route.site);
+        let site = roots.find(|site| self.permits(site))?;
+        self.suspect(site, self.branch(&site))
+    }
+
+    /// Whether an assumption would forbid a dispatch, in its own cycle, if this output were clear.
+    fn permits(&self, site: &Site) -> bool {
+        let Fact { node, cycle, ref wanted, .. } = self.facts[site.fact];
+        let flip = Flip { node, cycle, value: wanted };
+        self.routes[site.fact].parent.is_none()
+            && self.inquiry.dispatches.contains(&cycle)
+            && self.recording.is_set(node, cycle)
+            && flip.changes(self.recording, &self.inquiry.aims, &(cycle..=cycle), &mut 0)
+    }
+
     fn merit(&self, site: &Site) -> f32 {
         let (fact, route) = (&self.facts[site.fact], &self.routes[site.fact]);
         let (conditions, operands) = self.contents(site);
@@ -51,13 +74,15 @@ impl Routes<'_> {
             self.recording.value(node, fact.cycle) != self.recording.value(node, self.inquiry.quiet)
         };
         let tied = match self.is_tied(site) {
-            true if self.settings(site).any(|setting| setting) => TIED_BY_PARAMETER,
+            true if self.reads_setting(site) => TIED_BY_PARAMETER,
             true => TIED,
             false => 0.0,
         };
+        let permits = self.permits(site);
         // To pass over a signal that says to wait is suspect however long ago it was.
         let remoteness = match route.overrides {
             true => -OVERRIDES,
+            false if permits => 0.0,
             false => {
                 times(PER_MEMORY, route.memories as usize)
                     + times(PER_CYCLE, self.inquiry.cycles.end() - fact.cycle)
@@ -68,6 +93,9 @@ impl Routes<'_> {
             + times(PER_STATEMENT_DEEP, route.depth as usize)
             + if fact.fresh { JUST_CHANGED } else { 0.0 }
             + tied
+            + if permits { PERMITS } else { 0.0 }
+            - if route.aside { ASIDE } else { 0.0 }
+            - if self.inquiry.indirect && tied < TIED { INDIRECT } else { 0.0 }
             - remoteness
             - if self.is_made_up(site) { TEMPORARY } else { 0.0 }
     }

@@ -25,10 +25,12 @@ pub struct Inquiry {
     pub earliest: usize,
     /// Whether something failed to happen, rather than happened.
     pub missing: bool,
-    /// Pursued only if those before it find nothing.
+    /// Its lines are shown only if those before it find nothing, or if one is tied to a constant.
     pub in_reserve: bool,
     /// It asks what the queue let its neighbours do, not what it did itself.
     pub indirect: bool,
+    /// The cycles in which the core only dispatches an instruction that it has to order itself.
+    pub dispatches: Vec<usize>,
     /// A signal that says when the older instruction is out of the way.
     pub awaited: Option<NodeId>,
     /// A cycle in which the queue is idle.
@@ -47,6 +49,7 @@ impl Inquiry {
             missing: true,
             in_reserve: false,
             indirect: false,
+            dispatches: Vec::new(),
             awaited: None,
             quiet: 0,
         }
@@ -79,6 +82,9 @@ pub fn choose(
     let members = &run.cast.members;
     let reserve = |inquiry: Inquiry| Inquiry { in_reserve: true, ..inquiry };
     let mut inquiries = match story.plot {
+        Plot::Reordered | Plot::StaleForward if scene.is_out_of_turn(pair) => {
+            vec![scene.hold(older), scene.request(older).map(reserve)]
+        }
         Plot::Interface => run.breach.iter().flat_map(|breach| scene.interface(breach)).collect(),
         Plot::Unread(position) => {
             let symptom = format!("the {} is allowed to commit", scene.name(position));
@@ -112,20 +118,31 @@ pub fn choose(
         }
         Plot::Repeated => vec![scene.hold(older)],
         Plot::BackwardForward => vec![scene.hold(older)],
+        Plot::StaleForward | Plot::Reordered if scene.failure().is_some() && !scene.commits_too_soon() => {
+            vec![scene.squash(), scene.hold(younger).map(reserve)]
+        }
         Plot::StaleForward if scene.address_is_late() => vec![scene.squash(), scene.hold(younger)],
-        Plot::StaleForward => vec![scene.hold(younger), scene.source(younger)],
+        Plot::StaleForward => vec![scene.hold(younger), scene.source(younger), scene.squash().map(reserve)],
         Plot::Reordered if members[younger].side == Side::Store => {
             vec![scene.hold(younger), scene.licence().filter(|_| is_left_to_core(pair))]
         }
         Plot::Reordered if pair.same_address && pair.older.kind.writes() && scene.address_is_late() => {
             vec![scene.squash(), scene.hold(younger), scene.licence().filter(|_| is_left_to_core(pair))]
         }
+        Plot::Reordered
+            if is_left_to_core(pair) && pair.same_address && members[older].side == Side::Load =>
+        {
+            vec![scene.squash(), scene.hold(younger), scene.licence()]
+        }
         Plot::Reordered if is_left_to_core(pair) => {
-            vec![scene.hold(younger), scene.licence(), scene.squash().map(reserve)]
+            vec![scene.hold(younger), scene.licence(), scene.barrier(), scene.squash().map(reserve)]
         }
         Plot::Reordered if scene.commits_too_soon() => {
             let symptom = format!("nothing keeps the {} from committing", scene.name(younger));
-            vec![scene.licence().map(|licence| Inquiry { symptom, ..licence }), scene.squash()]
+            vec![
+                scene.licence().map(|licence| Inquiry { symptom, indirect: false, ..licence }),
+                scene.squash(),
+            ]
         }
         Plot::Reordered if members[older].side == Side::Load => {
             vec![scene.squash(), scene.hold(younger).map(reserve)]
@@ -133,7 +150,7 @@ pub fn choose(
         Plot::Reordered if scene.address_is_late() => vec![scene.squash(), scene.hold(younger)],
         Plot::Reordered => vec![scene.hold(younger), scene.squash()],
     };
-    if matches!(story.plot, Plot::Reordered | Plot::Repeated) {
+    if matches!(story.plot, Plot::Reordered | Plot::Repeated | Plot::StaleForward) {
         inquiries.push(scene.request(younger).map(reserve));
     }
     let waits = story.plot == Plot::Reordered && !pair.same_address;
@@ -188,6 +205,32 @@ impl Scene<'_> {
         })
     }
 
+    /// Whether the older store was written before it committed, or ahead of the store before it. The
+    /// run went wrong there, and what becomes of the younger instruction only follows.
+    fn is_out_of_turn(&self, pair: &Pair) -> bool {
+        let (members, older) = (&self.run.cast.members, self.run.pair.0);
+        let Some(written) = self.last(members[older].accesses) else { return false };
+        let is_later = |node| self.last(node).is_none_or(|cycle| cycle > written);
+        pair.older.kind == Kind::St && self.last(members[older].commits).is_some_and(|cycle| cycle > written)
+            || members[..older].iter().any(|oldest| is_later(oldest.accesses))
+    }
+
+    /// The cycles in which the younger instruction, a load, has its value and can still be squashed.
+    fn at_risk(&self) -> Option<RangeInclusive<usize>> {
+        let (older, younger) = self.run.pair;
+        let member = Some(&self.run.cast.members[younger]).filter(|member| member.side == Side::Load)?;
+        let follows_store = self.run.cast.members[older].side == Side::Store;
+        let read = if follows_store { self.sent(younger) } else { self.last(member.performs) }?;
+        Some(read..=self.last(member.commits).unwrap_or(self.end))
+    }
+
+    /// When the queue itself saw that something was wrong.
+    fn failure(&self) -> Option<(NodeId, usize)> {
+        let (node, (read, commit)) = (self.run.cast.ld_xcpt_valid?, self.at_risk()?.into_inner());
+        let cycles = self.recording.when(node, read.saturating_sub(1));
+        cycles.first().filter(|&&cycle| cycle <= commit).map(|&cycle| (node, cycle))
+    }
+
     /// The fewest registers between two nodes.
     fn latency(&self, from: NodeId, to: NodeId) -> Option<usize> {
         let graph = self.recording.graph;
@@ -226,6 +269,17 @@ impl Scene<'_> {
         Some(Inquiry { roots, aims, ..Inquiry::why(member.performs, cycle, symptom) })
     }
 
+    /// Why the fence behind a store had left the queue by the time that the younger instruction went.
+    fn barrier(&self) -> Option<Inquiry> {
+        let (recording, (older, younger)) = (self.recording, self.run.pair);
+        let (store, fence) =
+            (&self.run.cast.members[older], self.run.cast.members[older + 1..younger].first()?);
+        let left = (self.last(fence.commits)? + 1..=self.sent(younger)?)
+            .find(|&cycle| !recording.is_set(fence.entry.valid, cycle))?;
+        let symptom = format!("the fence leaves the queue in cycle {left}");
+        (store.side == Side::Store).then(|| Inquiry::why(fence.entry.valid, left, symptom))
+    }
+
     /// Why a load was forwarded its value from that store and no other.
     fn source(&self, position: usize) -> Option<Inquiry> {
         let member = &self.run.cast.members[position];
@@ -239,16 +293,11 @@ impl Scene<'_> {
     fn squash(&self) -> Option<Inquiry> {
         let (recording, position) = (self.recording, self.run.pair.1);
         let (member, name) = (&self.run.cast.members[position], self.name(position));
-        let follows_store = self.run.cast.members[self.run.pair.0].side == Side::Store;
-        let read = if follows_store { self.sent(position) } else { self.last(member.performs) }?;
-        let commit = self.last(member.commits).unwrap_or(self.end);
+        let (read, commit) = self.at_risk()?.into_inner();
         let first = |node, from| recording.when(node, from).into_iter().find(|&cycle| cycle <= commit);
         let from = |cycle: usize| cycle.saturating_sub(SKEW).max(self.story.start)..=commit;
 
-        let failure = self.run.cast.ld_xcpt_valid;
-        if let Some((node, cycle)) =
-            failure.and_then(|node| Some((node, first(node, read.saturating_sub(1))?)))
-        {
+        if let Some((node, cycle)) = self.failure() {
             let symptom = format!("`ld_xcpt_valid` fires in cycle {cycle}, but no squash covers the {name}");
             // All was well until then, so the fault lies on the way out.
             let due = self.latency(node, member.entry.squashed).map(|cycles| cycle + cycles);
@@ -267,7 +316,7 @@ impl Scene<'_> {
             let symptom = format!("the {name} is never marked `observed` after cycle {event}");
             return Some(Inquiry::why_not(observed, from(event), symptom));
         }
-        Some(match failure {
+        Some(match self.run.cast.ld_xcpt_valid {
             Some(node) => Inquiry::why_not(node, from(read), "`ld_xcpt_valid` never fires".to_string()),
             None => Inquiry::why_not(
                 member.entry.squashed,
@@ -280,17 +329,17 @@ impl Scene<'_> {
     /// Why the cache did what it must not, or did not tell the queue.
     fn interface(&self, breach: &Breach) -> Vec<Option<Inquiry>> {
         let (recording, end) = (self.recording, self.end);
-        let line = recording.value(breach.lines[0], 0);
+        let line = &recording.value(breach.lines[0], 0);
         let ports = |role| breach.ports.iter().filter(move |port| port.role == role);
-        let latest = |role| {
-            let firings = ports(role).flat_map(|port| {
+        let firings = |role| {
+            ports(role).flat_map(move |port| {
                 let cycles = recording.when(port.event.when, 0).into_iter();
                 cycles
-                    .filter(|&cycle| recording.value(port.line, cycle) == line)
-                    .map(|cycle| (cycle, port.event.when))
-            });
-            firings.max()
+                    .filter(move |&cycle| recording.value(port.line, cycle) == *line)
+                    .map(move |cycle| (cycle, port.event.when))
+            })
         };
+        let latest = |role| firings(role).max();
         let why = |role, symptom: &str| {
             latest(role).map(|(cycle, when)| Inquiry::why(when, cycle, format!("{symptom} in cycle {cycle}")))
         };
@@ -301,6 +350,18 @@ impl Scene<'_> {
                 .max()
                 .map(|(cycle, when)| Inquiry::why(when, cycle, format!("a grant is taken in cycle {cycle}")))
         };
+        // If the cache answers from a line that it has said is lost, the notice is not at fault.
+        let relapse = {
+            let cycles = |role| firings(role).map(|(cycle, _)| cycle);
+            let follows_notice = |&(read, _): &(usize, NodeId)| {
+                let told = cycles(Role::Told).filter(|&cycle| cycle < read).max();
+                told > cycles(Role::Installed).filter(|&cycle| cycle <= read).max()
+            };
+            firings(Role::Reads).filter(follows_notice).min()
+        };
+        if let Some((cycle, when)) = relapse.filter(|_| matches!(breach.culprit, Role::Told | Role::Reads)) {
+            return vec![Some(Inquiry::why(when, cycle, format!("the old line is read in cycle {cycle}")))];
+        }
         match (breach.culprit, breach.drained) {
             (_, Some(drained)) => vec![
                 Some(Inquiry::why(drained, end, "the cache counts as drained".to_string())),
@@ -309,6 +370,12 @@ impl Scene<'_> {
             (Role::Told, _) => {
                 let ordered = latest(Role::Invalidated).map(|(cycle, _)| cycle).filter(|&cycle| cycle < end);
                 let since = ordered.unwrap_or(end.saturating_sub(SKEW));
+                // If the line had been invalidated without a word, its later loss only shows that.
+                let is_overdue = breach.lines.len() == 1
+                    && [Role::Told, Role::Installed]
+                        .into_iter()
+                        .all(|role| latest(role).map(|(cycle, _)| cycle) < ordered);
+                let end = end - usize::from(is_overdue);
                 let untold = ports(Role::Told).map(|port| match recording.is_set(port.event.when, end) {
                     true => {
                         Inquiry::why(port.event.addr, end, "the queue is told of another line".to_string())
@@ -344,7 +411,13 @@ impl Scene<'_> {
         let members = &self.run.cast.members[self.run.pair.0 + 1..];
         let cycles = members.iter().flat_map(|member| [member.enters, member.commits]);
         let cycles: Vec<usize> = cycles.filter_map(|node| self.last(node)).collect();
-        self.outputs(&cycles, "the queue's outputs let the core go ahead".to_string())
+        let is_quiet = |&cycle: &usize| {
+            self.run.cast.members.iter().all(|own| !self.recording.is_set(own.commits, cycle))
+        };
+        let dispatches =
+            members.iter().filter_map(|member| self.last(member.enters)).filter(is_quiet).collect();
+        let inquiry = self.outputs(&cycles, "the queue's outputs let the core go ahead".to_string())?;
+        Some(Inquiry { indirect: true, dispatches, ..inquiry })
     }
 
     /// An access may show only as the cache's answer, which the assumptions tie to a request.
@@ -352,7 +425,7 @@ impl Scene<'_> {
         let answer = self.sent(position)?;
         let cycles: Vec<usize> = (answer.saturating_sub(SKEW + 1)..=answer).collect();
         let symptom = format!("nothing keeps the {} from being sent", self.name(position));
-        self.outputs(&cycles, symptom).map(|inquiry| Inquiry { indirect: false, ..inquiry })
+        self.outputs(&cycles, symptom)
     }
 
     /// Which outputs in these cycles the assumptions rely on.
@@ -368,7 +441,6 @@ impl Scene<'_> {
             roots: roots.collect(),
             aims: self.run.premises.clone(),
             cycles: *cycles.iter().min()?..=*cycles.iter().max()?,
-            indirect: true,
             ..Inquiry::why(self.run.reached, self.end, symptom)
         })
     }

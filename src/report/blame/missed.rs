@@ -12,6 +12,7 @@ const PER_MISSING_CONTEXT: f32 = 1.5;
 const TOWARDS_SYMPTOM: f32 = 0.7;
 const NAMED_SHARE: f32 = 0.5;
 const TEMPORARY: f32 = 1.0;
+const ASIDE: f32 = 4.0;
 /// The most that a named signal on the way to the nearest miss costs.
 const ON_THE_WAY: f32 = 1.2;
 /// Constants that go to the top of the list.
@@ -63,6 +64,7 @@ impl Routes<'_> {
             let cost = if is_term { costs[fact] + TEMPORARY } else { costs[fact] * NAMED_SHARE };
             let leads = !made_up && site.signal.is_some() && peaks[fact] == most;
             let cost = if leads { cost.min(ON_THE_WAY) } else { cost };
+            let cost = if self.routes[fact].aside { cost + ASIDE } else { cost };
             let best = lines.entry(line).or_insert((cost, site, f32::INFINITY, site.span));
             if (peaks[site.fact], -cost) > (peaks[best.1.fact], -best.0) {
                 best.1 = site;

@@ -7,14 +7,18 @@
 //! a guide for a reader, and no verdict depends on it.
 
 mod allowed;
+mod aside;
 mod flip;
 mod inquiry;
 mod missed;
 mod route;
 mod walk;
 
+use std::collections::BTreeSet;
+
 use serde::{Deserialize, Serialize};
 
+use aside::Aside;
 pub use flip::Flip;
 use route::Routes;
 
@@ -33,8 +37,6 @@ const LOCATIONS: usize = 10;
 const SECOND_OPINION: usize = 3;
 /// What an inquiry offers before copies are removed.
 const CANDIDATES: usize = 4 * LOCATIONS;
-/// What counts against the lines of an indirect inquiry.
-const INDIRECT: f32 = 3.0;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Suspect {
@@ -44,11 +46,14 @@ pub struct Suspect {
     pub signal: Option<NodeId>,
     /// The signal is a constant.
     pub tied: bool,
+    /// The line reads a parameter, which may be meant to tie it.
+    #[serde(skip)]
+    reads_setting: bool,
 }
 
 impl Suspect {
     /// The line, spelled so that a generator's copies of it for each entry are equal.
-    pub fn shape(&self) -> String {
+    fn shape(&self) -> String {
         let excerpt = Excerpt::of(&self.label);
         excerpt.caption(&excerpt.text.replace(|c: char| c.is_ascii_digit(), ""))
     }
@@ -66,6 +71,36 @@ pub struct Blame {
     pub symptom: String,
     /// The most suspect first.
     pub suspects: Vec<Suspect>,
+    /// The shapes of the lines that single something out: each nearest miss, and the output that let
+    /// the core go ahead. Most other lines lie on the way of every access.
+    #[serde(default)]
+    leads: Vec<String>,
+}
+
+impl Blame {
+    pub fn is_tied(&self) -> bool {
+        self.suspects.first().is_some_and(|first| first.tied)
+    }
+
+    /// Whether the first line is one of the leads.
+    pub fn has_lead(&self) -> bool {
+        self.suspects.first().is_some_and(|first| self.leads.contains(&first.shape()))
+    }
+
+    /// Whether the two seem to point at one fault.
+    pub fn agrees_with(&self, other: &Blame) -> bool {
+        let [own, others] =
+            [self, other].map(|blame| blame.suspects.iter().map(Suspect::shape).collect::<Vec<_>>());
+        let [ours, theirs] = [&own, &others].map(BTreeSet::from_iter);
+        let overlaps = 2 * ours.intersection(&theirs).count() >= ours.len().max(theirs.len());
+        // The weaker the evidence for one's first line, the more the other must share with it.
+        let explains = |blame: &Blame, other: &Blame, lines: &[String]| {
+            let Some(first) = blame.suspects.first().map(Suspect::shape) else { return false };
+            (blame.is_tied() || overlaps) && lines.contains(&first)
+                || blame.has_lead() && other.leads.contains(&first)
+        };
+        own.first() == others.first() || explains(self, other, &others) || explains(other, self, &own)
+    }
 }
 
 /// `quiet` is the first cycle after reset.
@@ -79,29 +114,27 @@ pub fn blame(
     stop: &Stop,
 ) -> Blame {
     let quiet = quiet.min(recording.cycles() - 1);
+    let aside = Aside::new(names, recording, run);
     let mut answers: Vec<(String, Vec<Suspect>)> = Vec::new();
     // The inquiries into what happened share one scale, and so one answer.
-    let (mut allowed, mut place) = (Vec::new(), None);
-    for (position, inquiry) in
-        inquiry::choose(names, recording, run, pair, story, quiet).into_iter().enumerate()
-    {
-        if inquiry.in_reserve && (!answers.is_empty() || !allowed.is_empty()) {
+    let (mut allowed, mut place, mut leads) = (Vec::new(), None, Vec::new());
+    for inquiry in inquiry::choose(names, recording, run, pair, story, quiet) {
+        let spare = inquiry.in_reserve && (!answers.is_empty() || !allowed.is_empty());
+        if spare && answers.iter().any(|(_, found)| found[0].tied) {
             continue;
         }
         let facts = walk::walk(recording, &inquiry, stop);
-        let routes = Routes::new(names, recording, &inquiry, &facts);
+        let routes = Routes::new(names, recording, &aside, &inquiry, &facts);
+        let is_shown = |suspect: &Suspect| !spare || suspect.tied && !suspect.reads_setting;
         if inquiry.missing {
-            answers.extend(
-                Some((inquiry.symptom.clone(), routes.missed())).filter(|(_, found)| !found.is_empty()),
-            );
+            let mut found = routes.missed();
+            leads.extend(found.first().map(Suspect::shape));
+            found.retain(is_shown);
+            answers.extend((!found.is_empty()).then(|| (inquiry.symptom.clone(), found)));
         } else {
-            let doubt = if inquiry.indirect && position > 0 { INDIRECT } else { 0.0 };
-            allowed.extend(
-                routes
-                    .allowed()
-                    .into_iter()
-                    .map(|(merit, suspect)| (merit - doubt, inquiry.symptom.clone(), suspect)),
-            );
+            leads.extend(routes.permit().as_ref().map(Suspect::shape));
+            let found = routes.allowed().into_iter().filter(|(_, suspect)| is_shown(suspect));
+            allowed.extend(found.map(|(merit, suspect)| (merit, inquiry.symptom.clone(), suspect)));
             place.get_or_insert(answers.len());
         }
     }
@@ -122,5 +155,5 @@ pub fn blame(
         }
         room = (room + SECOND_OPINION).min(LOCATIONS);
     }
-    Blame { symptom, suspects }
+    Blame { symptom, suspects, leads }
 }

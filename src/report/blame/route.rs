@@ -3,6 +3,7 @@
 use std::cmp::Reverse;
 
 use super::Suspect;
+use super::aside::Aside;
 use super::inquiry::Inquiry;
 use super::walk::Fact;
 use crate::diagnostic::Label;
@@ -45,6 +46,8 @@ pub struct Route {
     pub memories: u32,
     /// Its statement overrides a signal that says to wait.
     pub overrides: bool,
+    /// It goes through an instance beside the queue.
+    pub aside: bool,
     registers: i32,
     pub site: Option<Site>,
     /// The signal whose assignment comes next, and whether a register lies between.
@@ -54,6 +57,7 @@ pub struct Route {
 pub struct Routes<'a> {
     pub names: &'a Names<'a>,
     pub recording: &'a Recording<'a>,
+    aside: &'a Aside<'a>,
     pub inquiry: &'a Inquiry,
     pub facts: &'a [Fact],
     /// Each fact after those that it explains.
@@ -76,11 +80,17 @@ fn sole_value(graph: &Graph, node: NodeId, depth: u32) -> Option<&Value> {
 }
 
 impl<'a> Routes<'a> {
-    pub fn new(names: &'a Names, recording: &'a Recording, inquiry: &'a Inquiry, facts: &'a [Fact]) -> Self {
+    pub fn new(
+        names: &'a Names,
+        recording: &'a Recording,
+        aside: &'a Aside,
+        inquiry: &'a Inquiry,
+        facts: &'a [Fact],
+    ) -> Self {
         let mut order: Vec<usize> = (0..facts.len()).collect();
         order.sort_by_key(|&fact| Reverse((facts[fact].cycle, recording.position(facts[fact].node))));
         let routes = vec![Route::default(); facts.len()];
-        let mut routes = Routes { names, recording, inquiry, facts, order: Vec::new(), routes };
+        let mut routes = Routes { names, recording, aside, inquiry, facts, order: Vec::new(), routes };
         for &fact in &order {
             routes.routes[fact] = routes.best_route(fact);
         }
@@ -91,11 +101,18 @@ impl<'a> Routes<'a> {
         Some((span.file, self.names.design.sources.get(span.file)?.line(span.start as usize)))
     }
 
+    /// An input has the name, and is read through a nameless wire.
+    fn is_signal(&self, node: NodeId) -> bool {
+        let graph = self.recording.graph;
+        self.names.of(node).is_some()
+            || graph.op(node) == Op::Wire && graph.driver(node).is_some_and(|own| graph.op(own) == Op::Input)
+    }
+
     /// Whether `node` collects the assignments of a procedure.
     fn collects(&self, node: NodeId) -> bool {
         let graph = self.recording.graph;
         self.names.gathers(node, |part| match graph.op(part) {
-            Op::Wire => self.names.of(part).is_none(),
+            Op::Wire => !self.is_signal(part),
             op => op == Op::Reg,
         })
     }
@@ -108,7 +125,7 @@ impl<'a> Routes<'a> {
     /// Whether a wire only passes a signal through a port.
     fn is_connection(&self, wire: NodeId) -> bool {
         let graph = self.recording.graph;
-        graph.driver(wire).is_some_and(|value| self.names.of(value).is_some())
+        graph.driver(wire).is_some_and(|value| self.is_signal(value))
             && !self.text(graph.span(wire)).contains('=')
     }
 
@@ -142,7 +159,7 @@ impl<'a> Routes<'a> {
             let decisive = route.parent.is_some_and(|parent| self.facts[parent].decisive);
             let direct =
                 (!self.inquiry.missing).then_some((route.overrides, Reverse((route.memories, route.depth))));
-            (decisive, direct, route.context, -route.distance)
+            (decisive, !route.aside, direct, route.context, -route.distance)
         };
         let best = routes.reduce(|best, route| if merit(&route) > merit(&best) { route } else { best });
         best.unwrap_or_else(|| self.enter(Route::default(), fact))
@@ -182,6 +199,7 @@ impl<'a> Routes<'a> {
 
     fn enter(&self, mut route: Route, fact: usize) -> Route {
         let (graph, node) = (self.recording.graph, self.facts[fact].node);
+        route.aside |= self.names.of(node).is_some_and(|name| self.aside.holds(name));
         let span = graph.span(node);
         if self.line(span).is_none() {
             return route;
@@ -222,7 +240,7 @@ impl<'a> Routes<'a> {
     }
 
     /// For each name that the statement reads, whether it looks like a parameter.
-    pub fn settings(&self, site: &Site) -> impl Iterator<Item = bool> {
+    fn settings(&self, site: &Site) -> impl Iterator<Item = bool> {
         let value = self.text(site.span).split_once('=').map_or("", |(_, value)| value);
         let words = value.split(|c: char| !c.is_alphanumeric() && !matches!(c, '_' | '\''));
         let names = words.filter(|word| word.starts_with(|c: char| c.is_alphabetic() || c == '_'));
@@ -234,12 +252,17 @@ impl<'a> Routes<'a> {
         self.settings(site).next().is_some() && self.settings(site).all(|setting| setting)
     }
 
+    pub fn reads_setting(&self, site: &Site) -> bool {
+        self.settings(site).any(|setting| setting)
+    }
+
     /// Whether the statement assigns a constant, and its signal never has another value.
     pub fn is_tied(&self, site: &Site) -> bool {
         const DEPTH: u32 = 12;
         let graph = self.recording.graph;
         graph.driver(self.facts[site.fact].node).is_some_and(|value| graph.as_constant(value).is_some())
             && !self.is_setting(site)
+            && !self.routes[site.fact].aside
             && site.signal.is_some_and(|signal| sole_value(graph, signal, DEPTH).is_some())
     }
 
@@ -274,6 +297,6 @@ impl<'a> Routes<'a> {
         let span = if long || self.line(focus) != self.line(site.span) { focus } else { site.span };
         let source = names.design.sources.get(span.file)?.clone();
         let label = Label { source, range: span.start as usize..span.end as usize, text };
-        Some(Suspect { label, signal: site.signal, tied })
+        Some(Suspect { label, signal: site.signal, tied, reads_setting: self.reads_setting(&site) })
     }
 }
