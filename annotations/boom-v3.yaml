@@ -189,10 +189,11 @@ assume:
     by: [BoomCore]
     why: a load is issued once, after its dispatch and before it is killed, with its current branch mask
     holds: >-
-      load_arrives(p, i) -> ldq_{i}_valid && !load_issued(i) && !mispredicted(ldq_{i}_bits_uop_br_mask)
+      (io_core_exe_{p}_req_valid && io_core_exe_{p}_req_bits_uop_ctrl_is_load -> io_core_exe_{p}_req_bits_uop_ldq_idx < count(i))
+      && (load_arrives(p, i) -> ldq_{i}_valid && !load_issued(i) && !mispredicted(ldq_{i}_bits_uop_br_mask)
       && io_core_exe_{p}_req_bits_uop_br_mask == unresolved(ldq_{i}_bits_uop_br_mask)
       && io_core_exe_{p}_req_bits_uop_uses_ldq && !io_core_exe_{p}_req_bits_uop_uses_stq
-      && all(q, q == p || !load_arrives(q, i))
+      && all(q, q == p || !load_arrives(q, i)))
 
   - name: sfence-alone
     by: [BoomCore]
@@ -263,11 +264,12 @@ assume:
     by: [BoomCore]
     why: a store's address is issued once, before it commits or is killed, with its current branch mask
     holds: >-
-      store_address_arrives(p, s) -> in_rob(s) && !store_issued(s) && !stq_{s}_bits_uop_is_fence
+      (io_core_exe_{p}_req_valid && io_core_exe_{p}_req_bits_uop_ctrl_is_sta -> io_core_exe_{p}_req_bits_uop_stq_idx < count(s))
+      && (store_address_arrives(p, s) -> in_rob(s) && !store_issued(s) && !stq_{s}_bits_uop_is_fence
       && !mispredicted(stq_{s}_bits_uop_br_mask) && !io_core_exe_{p}_req_bits_uop_ctrl_is_load
       && io_core_exe_{p}_req_bits_uop_br_mask == unresolved(stq_{s}_bits_uop_br_mask)
       && io_core_exe_{p}_req_bits_uop_uses_stq && !io_core_exe_{p}_req_bits_uop_uses_ldq
-      && all(q, q == p || !store_address_arrives(q, s))
+      && all(q, q == p || !store_address_arrives(q, s)))
 
   - name: store-commits-when-done
     by: [BoomCore]

@@ -1,5 +1,8 @@
 //! The shipped annotations on real cores and faulty copies of them, from the folder QED_CORPUS.
 
+#[path = "common/mutants.rs"]
+mod mutants;
+
 use std::path::PathBuf;
 use std::process::Command;
 
@@ -52,19 +55,17 @@ fn larger_booms_order_their_loads() {
     orders_loads("boom-multi", &["--top", "LSU_2"]);
 }
 
+/// Its queues have 24 entries, so that an entry's number can be out of range.
+#[test]
+#[ignore = "needs QED_CORPUS"]
+fn large_boom_writes_each_store_once() {
+    assert_eq!(check("boom-large", "boom-v3", "st-st.same.*", &[]).0, 0);
+}
+
 #[test]
 #[ignore = "needs QED_CORPUS"]
 fn every_mutant_breaks_its_tree() {
-    for (mutant, tree) in [
-        ("no-squash", "ld-ld.same.inv-hit"),
-        ("one-entry-unmarked", "ld-ld.same.inv-hit"),
-        ("release-wrong-address", "ld-ld.same.inv-hit"),
-        ("replay-skips-search", "ld-ld.same.inv-hit"),
-        ("squash-dropped", "ld-ld.same.inv-hit"),
-        ("store-skips-search", "st-ld.same"),
-        ("store-before-commit", "ld-st.same"),
-        ("fence-ignored", "st-ld.fence.inv-read"),
-    ] {
+    for (mutant, tree) in mutants::MUTANTS {
         let expected = (1, vec![(tree.to_string(), "violated".to_string())]);
         assert_eq!(check(&format!("mutants/{mutant}"), "boom-v3", tree, &[]), expected, "{mutant}");
     }

@@ -2,6 +2,8 @@
 
 mod measure;
 mod modules;
+#[path = "../common/mutants.rs"]
+mod mutants;
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -9,6 +11,7 @@ use std::path::{Path, PathBuf};
 use clap::Parser;
 use measure::{Measured, measure, on_path};
 use modules::Modules;
+use mutants::MUTANTS;
 use tempfile::TempDir;
 
 const ROOT: &str = env!("CARGO_MANIFEST_DIR");
@@ -18,17 +21,6 @@ const MEGA: &str = "boom-mega/MegaBoom.v";
 const HARMLESS: &str = "mutants/eager-squash/SmallBoom.v";
 /// The one problem that the peers get, of the six that `ld-ld.same*` selects.
 const PEERS_TREE: &str = "ld-ld.same.inv-hit";
-/// Each faulty copy of boom-small, and a tree that it breaks.
-const MUTANTS: [(&str, &str); 8] = [
-    ("no-squash", "ld-ld.same.inv-hit"),
-    ("one-entry-unmarked", "ld-ld.same.inv-hit"),
-    ("release-wrong-address", "ld-ld.same.inv-hit"),
-    ("replay-skips-search", "ld-ld.same.inv-hit"),
-    ("squash-dropped", "ld-ld.same.inv-hit"),
-    ("store-skips-search", "st-ld.same"),
-    ("store-before-commit", "ld-st.same"),
-    ("fence-ignored", "st-ld.fence.inv-read"),
-];
 /// No optimisation beyond the removal of unused logic, which would only add to Yosys's time.
 const YOSYS: &str = "read_verilog -sv -DSYNTHESIS lsu.v; hierarchy -top LSU; proc; flatten; opt_clean; memory; \
     async2sync; techmap; opt_clean; dffunmap; setundef -undriven -zero; aigmap; write_aiger -zinit lsu.aig";
