@@ -14,6 +14,9 @@ use crate::trees::goal::{Kind, Pair, Step, Who};
 /// A design may act on an event a little before the annotation, which aligns it with reads, shows it.
 const SKEW: usize = 2;
 
+/// One wrong step, which several checks show in different ways.
+pub const OVERDUE: &str = "the queue is not told of the invalidation";
+
 pub struct Inquiry {
     pub symptom: String,
     /// The nodes and cycles that the walk starts from.
@@ -371,18 +374,18 @@ impl Scene<'_> {
                 let ordered = latest(Role::Invalidated).map(|(cycle, _)| cycle).filter(|&cycle| cycle < end);
                 let since = ordered.unwrap_or(end.saturating_sub(SKEW));
                 // If the line had been invalidated without a word, its later loss only shows that.
-                let is_overdue = breach.lines.len() == 1
-                    && [Role::Told, Role::Installed]
-                        .into_iter()
-                        .all(|role| latest(role).map(|(cycle, _)| cycle) < ordered);
-                let end = end - usize::from(is_overdue);
+                let is_overdue = [Role::Told, Role::Installed]
+                    .into_iter()
+                    .all(|role| latest(role).map(|(cycle, _)| cycle) < ordered);
+                let end = end - usize::from(is_overdue && breach.lines.len() == 1);
+                let symptom = if is_overdue { OVERDUE } else { "the queue is not told" };
                 let untold = ports(Role::Told).map(|port| match recording.is_set(port.event.when, end) {
                     true => {
                         Inquiry::why(port.event.addr, end, "the queue is told of another line".to_string())
                     }
                     false => Inquiry {
                         earliest: since,
-                        ..Inquiry::why_not(port.event.when, since..=end, "the queue is not told".to_string())
+                        ..Inquiry::why_not(port.event.when, since..=end, symptom.to_string())
                     },
                 });
                 let loss = match breach.lines.len() {

@@ -99,7 +99,10 @@ impl Blame {
             (blame.is_tied() || overlaps) && lines.contains(&first)
                 || blame.has_lead() && other.leads.contains(&first)
         };
-        own.first() == others.first() || explains(self, other, &others) || explains(other, self, &own)
+        own.first() == others.first()
+            || [self, other].iter().all(|blame| blame.symptom == inquiry::OVERDUE)
+            || explains(self, other, &others)
+            || explains(other, self, &own)
     }
 }
 
