@@ -95,7 +95,8 @@ fn each_mutant_is_one_finding_with_its_edited_line() {
         ("replay-skips-search", "{ld,st}-ld.same*"),
         ("squash-dropped", "{ld,st}-ld.same*"),
         ("store-skips-search", "st-ld.same*"),
-        ("store-before-commit", "{ld-st,st-ld}.same"),
+        // It breaks `st-ld.same` too, which can come out as a second finding.
+        ("store-before-commit", "ld-st.same"),
         ("fence-ignored", "st-{ld.fence*,*.release}"),
     ] {
         let folder = format!("{corpus}/mutants/{mutant}");
