@@ -2,8 +2,6 @@
 
 use std::path::{Path, PathBuf};
 
-use rayon::prelude::*;
-
 use crate::check::Checked;
 use crate::diagnostic::Result;
 use crate::output::write_file;
@@ -34,9 +32,9 @@ fn both_files(folder: &Path, tree: &str) -> [PathBuf; 2] {
 pub fn write_all(report: &mut Report, checked: &Checked, folder: &Path, parameters: &[String]) -> Result<()> {
     let paths = |tree: usize| both_files(folder, &checked.trees[tree].tree.id);
     for case in report.findings.iter().flat_map(|finding| &finding.cases) {
-        let (waveform, testbench) = (report.waveform(case), report.testbench(case, parameters));
+        let testbench = report.testbench(case, parameters);
         for [waveform_path, testbench_path] in case.trees.iter().map(|&tree| paths(tree)) {
-            write_file(&waveform_path, waveform.as_bytes())?;
+            write_file(&waveform_path, case.waveform.as_bytes())?;
             write_file(&testbench_path, testbench.as_bytes())?;
         }
     }
@@ -58,11 +56,10 @@ pub fn write_waveforms(report: &mut Report, checked: &Checked) -> Result<()> {
     if !report.findings.is_empty() && !folder.exists() {
         write_file(&folder.join(".gitignore"), b"*\n")?;
     }
-    let waveforms = report.findings.par_iter().map(|finding| report.waveform(&finding.cases[0]));
-    let waveforms: Vec<String> = waveforms.collect();
-    for (finding, waveform) in report.findings.iter_mut().zip(waveforms) {
-        let path = folder.join(format!("{}.vcd", checked.trees[finding.cases[0].trees[0]].tree.id));
-        write_file(&path, waveform.as_bytes())?;
+    for finding in &mut report.findings {
+        let case = &finding.cases[0];
+        let path = folder.join(format!("{}.vcd", checked.trees[case.trees[0]].tree.id));
+        write_file(&path, case.waveform.as_bytes())?;
         finding.waveform = Some(path);
     }
     Ok(())

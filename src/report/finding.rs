@@ -6,9 +6,9 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::blame::{Blame, blame};
-use super::interface;
 use super::recording::Recording;
 use super::story::Story;
+use super::{interface, vcd};
 use crate::annot::Annotation;
 use crate::annot::schema::Known;
 use crate::check::{Counterexample, TreeResult, Verdict};
@@ -22,6 +22,8 @@ pub struct Case {
     pub run: Arc<Counterexample>,
     pub story: Story,
     pub blame: Blame,
+    /// As VCD. Empty for a case that a shard has stored.
+    pub waveform: String,
     /// The positions of the trees that it violates.
     pub trees: Vec<usize>,
     /// The number of steps in its goal.
@@ -71,7 +73,9 @@ pub fn find(names: &Names, annotation: &Annotation, trees: &[TreeResult], stop: 
         let blame = blame(names, &recording, run, pair, &story, quiet, stop);
         let queue = run.cast.members.get(run.pair.1).map_or("coherence", |own| own.side.key()).to_string();
         let steps = run.goal.steps.len();
-        Case { run: run.clone(), story, blame, trees, steps, queue, waiver: waiver.cloned() }
+        let (run, waiver) = (run.clone(), waiver.cloned());
+        let case = Case { run, story, blame, trees, steps, queue, waiver, waveform: String::new() };
+        Case { waveform: vcd::write(names, &recording, &case), ..case }
     });
     group(cases.collect(), annotation, trees)
 }

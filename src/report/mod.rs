@@ -147,21 +147,11 @@ impl<'a> Report<'a> {
         }
     }
 
-    /// Shows `write` a case's run, with the names of the design that it is a run of.
-    fn replay<T>(&self, case: &Case, write: impl FnOnce(&Names, &Recording) -> T) -> T {
-        let cache = case.run.breach.as_ref().map(|breach| Names::new(&breach.design));
-        let names = cache.as_ref().unwrap_or(&self.names);
-        write(names, &Recording::new(&names.design.graph, &case.run))
-    }
-
-    pub fn waveform(&self, case: &Case) -> String {
-        self.replay(case, |names, recording| vcd::write(names, recording, case))
-    }
-
     /// `parameters` are the top module's overrides, as `NAME=VALUE`.
     pub fn testbench(&self, case: &Case, parameters: &[String]) -> String {
-        let parameters = if case.run.breach.is_some() { &[] } else { parameters };
-        self.replay(case, |names, recording| testbench::write(names, recording, case, parameters))
+        let cache = case.run.breach.as_ref().map(|breach| Names::new(&breach.design));
+        let (names, parameters) = cache.as_ref().map_or((&self.names, parameters), |names| (names, &[]));
+        testbench::write(names, &Recording::new(&names.design.graph, &case.run), case, parameters)
     }
 
     /// The position of the finding that lists a tree.

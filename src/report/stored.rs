@@ -64,7 +64,7 @@ impl<'a> Report<'a> {
                 Verdict::Waived(waiver, _) => Some(waiver.clone()),
                 _ => None,
             };
-            Case { run: Arc::default(), story, blame, trees, steps, queue, waiver }
+            Case { run: Arc::default(), story, blame, trees, steps, queue, waiver, waveform: String::new() }
         });
         let mut cases: Vec<Case> = cases.collect();
         cases.sort_by_key(|case| case.trees[0]);
