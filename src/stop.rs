@@ -5,15 +5,23 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 #[derive(Clone, Debug, Default)]
-pub struct Signal(Arc<AtomicBool>);
+pub struct Signal {
+    raised: Arc<AtomicBool>,
+    why: Option<&'static str>,
+}
 
 impl Signal {
+    /// One that ends a run, with what to tell the user of the work that it cuts short.
+    pub fn because(why: &'static str) -> Signal {
+        Signal { why: Some(why), ..Signal::default() }
+    }
+
     pub fn raise(&self) {
-        self.0.store(true, Ordering::Relaxed);
+        self.raised.store(true, Ordering::Relaxed);
     }
 
     pub fn raised(&self) -> bool {
-        self.0.load(Ordering::Relaxed)
+        self.raised.load(Ordering::Relaxed)
     }
 }
 
@@ -41,6 +49,11 @@ impl Stop {
 
     pub fn signalled(&self) -> bool {
         self.signals.iter().any(Signal::raised)
+    }
+
+    /// Why work was left undone.
+    pub fn reason(&self) -> &'static str {
+        self.signals.iter().filter(|signal| signal.raised()).find_map(|own| own.why).unwrap_or("out of time")
     }
 
     pub fn due(&self) -> bool {

@@ -5,8 +5,8 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use rustc_hash::FxHashMap;
 
-use super::cache::Cache;
-use super::plan::{Asked, Plan};
+use super::Options;
+use super::plan::{Asked, Plan, Planned};
 use super::shelf::Shelf;
 use crate::diagnostic::Result;
 use crate::graph::{Design, NodeId};
@@ -47,7 +47,7 @@ pub struct Prepared {
 pub struct Board<'a> {
     pub plan: &'a Plan,
     pub design: &'a Design,
-    cache: Option<&'a Cache>,
+    pub options: &'a Options<'a>,
     groups: Vec<OnceLock<Result<Prepared>>>,
     /// The trees whose verdicts each claim and cover bears on.
     users: FxHashMap<NodeId, Vec<usize>>,
@@ -55,7 +55,7 @@ pub struct Board<'a> {
 }
 
 impl<'a> Board<'a> {
-    pub fn new(plan: &'a Plan, design: &'a Design, cache: Option<&'a Cache>) -> Self {
+    pub fn new(plan: &'a Plan, design: &'a Design, options: &'a Options<'a>) -> Self {
         let groups = plan.groups.iter().map(|_| OnceLock::new()).collect();
         let mut users: FxHashMap<NodeId, Vec<usize>> = FxHashMap::default();
         for (tree, planned) in plan.trees.iter().enumerate() {
@@ -65,7 +65,7 @@ impl<'a> Board<'a> {
                 .chain(planned.covers.iter().map(|cover| cover.goal));
             goals.for_each(|goal| users.entry(goal).or_default().push(tree));
         }
-        Board { users, plan, design, cache, groups, goals: Mutex::default() }
+        Board { users, plan, design, options, groups, goals: Mutex::default() }
     }
 
     /// Poses a group's problem, and replays the runs that the cache has for it.
@@ -73,8 +73,10 @@ impl<'a> Board<'a> {
         let group = &self.plan.groups[position];
         let prepared = self.groups[position].get_or_init(|| {
             let posed = Posed::new(self.design, &group.watch, &group.goals())?;
-            let mut shelf =
-                self.cache.map(|cache| Shelf::open(cache, self.design, self.plan.entries, group, &posed));
+            let mut shelf = self
+                .options
+                .cache
+                .map(|cache| Shelf::open(cache, self.design, self.plan.entries, group, &posed));
             let runs = shelf.as_mut().map(|shelf| std::mem::take(&mut shelf.runs)).unwrap_or_default();
             let prepared = Prepared { posed, shelf, knowledge: Mutex::default(), runs: Mutex::default() };
             // A run that was found for another build may have needless activity in this one.
@@ -96,7 +98,7 @@ impl<'a> Board<'a> {
         for Prepared { posed, shelf, knowledge, runs } in self.prepared() {
             shelf.iter().for_each(|shelf| shelf.store(posed, &lock(knowledge), &lock(runs)));
         }
-        self.cache.inspect(|cache| cache.prune());
+        self.options.cache.inspect(|cache| cache.prune());
     }
 
     /// Replays a trace on the circuit, and records every undecided goal that it meets. A violation
@@ -152,8 +154,7 @@ impl<'a> Board<'a> {
                 .flatten()
                 .filter(|asked| asked.goal.complete && !asked.goal.steps.is_empty());
             // Without an event, a run shows nothing, and another of the tree's claims may yet.
-            let is_reached =
-                |asked: &&Asked| matches!(self.decision(asked.unexcused), Some(Decision::Reached(_)));
+            let is_reached = |asked: &&Asked| self.is_reached(asked.unexcused);
             claims.clone().filter(|asked| asked.lacking.is_none()).any(|asked| is_reached(&asked))
                 || claims.all(|asked| is_reached(&asked))
         };
@@ -174,6 +175,37 @@ impl<'a> Board<'a> {
             *known = Some(decision);
         }
         signal.raise();
+        drop(goals);
+        self.announce(goal);
+    }
+
+    fn announce(&self, goal: NodeId) {
+        let trees = self.users.get(&goal).into_iter().flatten().map(|&tree| &self.plan.trees[tree]);
+        if let Some(violated) = self.options.violated.filter(|_| self.is_reached(goal)) {
+            trees.filter(|own| self.has_new_violation(own)).for_each(|own| violated(&own.tree.id));
+        }
+        if let Some(progress) = self.options.progress {
+            let goals = lock(&self.goals);
+            let is_decided = |goal: &&NodeId| goals.get(goal).is_some_and(|(known, _)| known.is_some());
+            progress(self.users.keys().filter(is_decided).count(), self.users.len());
+        }
+    }
+
+    fn is_reached(&self, goal: NodeId) -> bool {
+        matches!(self.decision(goal), Some(Decision::Reached(_)))
+    }
+
+    /// Whether its verdict is `violated`, whatever else is decided.
+    fn has_new_violation(&self, planned: &Planned) -> bool {
+        // A lost load may be only a role that never fires.
+        let roles_fire = || planned.covers.iter().all(|cover| self.is_reached(cover.goal));
+        planned.known.iter().all(|finding| finding.when.is_some())
+            && planned.asked.iter().flatten().any(|asked| {
+                asked.goal.complete
+                    && asked.lacking.is_none()
+                    && self.is_reached(asked.unexcused)
+                    && (!asked.goal.steps.is_empty() || roles_fire())
+            })
     }
 
     fn invariant(&self, position: usize) -> NodeId {

@@ -17,19 +17,29 @@ pub use cache::{Cache, Place};
 pub use obligations::{Obligation, Obligations};
 pub use outcome::{Answer, Answered, Checked, Counterexample, Named, Proof, TreeResult, Verdict};
 pub use plan::Plan;
-pub use schedule::Options;
 pub use verdict::RESET_FIRST;
 
 use crate::annot::Annotation;
 use crate::diagnostic::Result;
 use crate::graph::Design;
+use crate::stop::Stop;
+
+#[derive(Default)]
+pub struct Options<'a> {
+    pub stop: Stop,
+    /// Told, whenever a goal is decided, how many are, and how many there are.
+    pub progress: Option<&'a (dyn Fn(usize, usize) + Sync)>,
+    /// Told the id of a tree as soon as it is violated, unless the annotation knows of that.
+    pub violated: Option<&'a (dyn Fn(&str) + Sync)>,
+    pub cache: Option<&'a Cache>,
+}
 
 impl Plan {
     /// `design` and `annotation` are those that the plan was made from.
     pub fn decide(&self, design: &Design, annotation: &Annotation, options: &Options) -> Result<Checked> {
-        let board = board::Board::new(self, design, options.cache);
-        schedule::run(&board, options)?;
+        let board = board::Board::new(self, design, options);
+        schedule::run(&board)?;
         board.store();
-        verdict::read(&board, annotation, options)
+        verdict::read(&board, annotation)
     }
 }

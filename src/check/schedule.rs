@@ -6,7 +6,6 @@ use std::sync::{Condvar, Mutex, PoisonError};
 use std::time::Duration;
 
 use super::board::{Board, Decision, lock};
-use super::cache::Cache;
 use super::task::{Job, Task};
 use crate::annot::Side;
 use crate::diagnostic::{Diagnostic, Result};
@@ -14,16 +13,6 @@ use crate::monitor::{Cast, Ground};
 use crate::stop::{Signal, Stop};
 
 const FIRST_SLICE: Duration = Duration::from_secs(30);
-
-/// Told how many goals are decided, and how many there are.
-pub type Progress<'a> = &'a (dyn Fn(usize, usize) + Sync);
-
-#[derive(Default)]
-pub struct Options<'a> {
-    pub stop: Stop,
-    pub progress: Option<Progress<'a>>,
-    pub cache: Option<&'a Cache>,
-}
 
 #[derive(Default)]
 struct Queue<'a> {
@@ -36,7 +25,8 @@ struct Queue<'a> {
     error: Option<Diagnostic>,
 }
 
-pub(super) fn run<'a>(board: &'a Board<'a>, options: &Options) -> Result<()> {
+pub(super) fn run<'a>(board: &'a Board<'a>) -> Result<()> {
+    let options = board.options;
     loop {
         let over = Signal::default();
         let stop = options.stop.on(&over);
@@ -69,7 +59,6 @@ pub(super) fn run<'a>(board: &'a Board<'a>, options: &Options) -> Result<()> {
                     over.raise();
                 }
                 changed.notify_all();
-                report_progress(board, options);
             }
         });
         if let Some(error) = lock(&queue).error.take() {
@@ -138,15 +127,5 @@ impl Queue<'_> {
                 }
             }
         }
-    }
-}
-
-fn report_progress(board: &Board, options: &Options) {
-    if let Some(progress) = options.progress {
-        let goals: Vec<_> = board.plan.groups[board.plan.invariants..]
-            .iter()
-            .flat_map(|group| [&group.claims[..], &group.covers].concat())
-            .collect();
-        progress(goals.len() - board.undecided(&goals).len(), goals.len());
     }
 }

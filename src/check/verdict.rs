@@ -11,7 +11,6 @@ use rustc_hash::FxHashMap;
 use super::board::{Board, Standing};
 use super::outcome::{Answer, Answered, Checked, Counterexample, Named, Proof, TreeResult, Verdict};
 use super::plan::{Asked, Cover, Planned};
-use super::schedule::Options;
 use crate::annot::Annotation;
 use crate::diagnostic::{Code, Diagnostic, Result};
 use crate::graph::NodeId;
@@ -36,8 +35,8 @@ struct Reader<'a> {
     vacuous: Option<Diagnostic>,
 }
 
-pub(super) fn read(board: &Board, annotation: &Annotation, options: &Options) -> Result<Checked> {
-    let out_of_time = if options.stop.signalled() { "interrupted" } else { "out of time" };
+pub(super) fn read(board: &Board, annotation: &Annotation) -> Result<Checked> {
+    let out_of_time = board.options.stop.reason();
     let mut reader =
         Reader { board, annotation, out_of_time, counterexamples: FxHashMap::default(), vacuous: None };
     let trees: Vec<TreeResult> = board.plan.trees.iter().map(|planned| reader.tree(planned)).collect();

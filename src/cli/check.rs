@@ -1,10 +1,12 @@
 //! The main job: Verilog and an annotation in, verdicts out.
 
 use std::path::PathBuf;
+use std::sync::OnceLock;
 use std::time::Duration;
 
 use clap::Args;
 
+use super::patience::{Limit, Patience};
 use super::progress::Progress;
 use super::rtl::RtlArgs;
 use super::shard::{self, Shard};
@@ -47,9 +49,12 @@ pub struct CheckArgs {
     /// How to print the report
     #[arg(long, value_enum, default_value_t)]
     format: Format,
-    /// Stop after this long, and report what is decided [default: 3600]
+    /// Stop after this long, and report what is decided [default: 3600, or less once there is a violation]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     pub timeout: Option<Duration>,
+    /// Stop at the first violation that is not waived
+    #[arg(long)]
+    pub fail_fast: bool,
     /// Neither read nor write the lemmas and runs that speed up the next check
     #[arg(long)]
     no_cache: bool,
@@ -111,13 +116,31 @@ fn check(args: &CheckArgs) -> Result<Status> {
     drop(library);
     progress.say(format!("proving {count} trees"));
     let stop = stop.on(&interruption());
-    let tell = |decided, goals| progress.say(format!("proving: {decided} of {goals} goals decided"));
+    let patience = Patience::new(Limit::of(args.fail_fast, args.timeout.is_some()));
+    let violation = OnceLock::new();
+    let violated = |id: &str| {
+        if !waivers.iter().any(|waivers| waivers.covers(id)) {
+            violation.get_or_init(|| format!("; {id} is violated"));
+            patience.hear(true);
+        }
+    };
+    let decided = |decided, goals| {
+        let violation = violation.get().map_or("", String::as_str);
+        progress.say(format!("proving: {decided} of {goals} goals decided{violation}"));
+        patience.hear(false);
+    };
     let hints = Cache::of_user().filter(|_| !args.no_cache);
-    let options = Options { stop: stop.clone(), progress: Some(&tell), cache: hints.as_ref() };
+    let options = Options {
+        stop: stop.on(&patience.spent),
+        progress: Some(&decided),
+        violated: Some(&violated),
+        cache: hints.as_ref(),
+    };
     // The interface leaves most of the time to the trees.
-    let turn = if needs_queue { stop.within(args.timeout.unwrap_or(TIMEOUT) / 4) } else { stop.clone() };
+    let turn = if needs_queue { args.timeout.unwrap_or(TIMEOUT) / 4 } else { Duration::MAX };
+    let turn = Options { stop: options.stop.within(turn), ..options };
     let (of_cache, of_queue) = side_by_side(
-        || interface.as_ref().map(|interface| interface.decide(hints.as_ref(), &turn)).transpose(),
+        || interface.as_ref().map(|interface| interface.decide(&turn)).transpose(),
         || plan.as_ref().map(|plan| plan.decide(&design, &annotation, &options)).transpose(),
     );
     let mut checked = of_queue?.unwrap_or_default();
@@ -185,9 +208,9 @@ pub fn model(chosen: Option<&str>, annotation: &Annotation) -> Result<Model> {
 
 /// The first Ctrl-C ends the proofs; a second ends the program.
 pub fn interruption() -> Signal {
-    static INTERRUPTED: std::sync::OnceLock<Signal> = std::sync::OnceLock::new();
+    static INTERRUPTED: OnceLock<Signal> = OnceLock::new();
     let install = || {
-        let signal = Signal::default();
+        let signal = Signal::because("interrupted");
         let raised = signal.clone();
         ctrlc::set_handler(move || if raised.raised() { std::process::exit(130) } else { raised.raise() })
             .ok();

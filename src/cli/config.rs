@@ -35,6 +35,8 @@ struct Config {
     top: Option<String>,
     only: Option<String>,
     timeout: Option<u32>,
+    #[serde(default)]
+    fail_fast: bool,
     waivers: Option<PathBuf>,
     out: Option<PathBuf>,
 }
@@ -115,6 +117,7 @@ pub fn complete(mut args: CheckArgs) -> Result<CheckArgs> {
     args.top = args.top.or(config.top);
     args.only = args.only.or(config.only);
     args.timeout = args.timeout.or(config.timeout.map(|seconds| Duration::from_secs(seconds.into())));
+    args.fail_fast |= config.fail_fast;
     args.out = args.out.or(config.out.map(|folder| base.join(folder)));
     Ok(args)
 }

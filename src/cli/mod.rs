@@ -8,6 +8,7 @@ mod evidence;
 mod explain;
 mod graph;
 mod init;
+mod patience;
 mod progress;
 mod roles;
 mod rtl;

@@ -73,6 +73,10 @@ impl Waivers {
         diagnostic.label(self.yaml.source(), self.yaml.locate(&format!("waivers.{position}.{key}")), text)
     }
 
+    pub fn covers(&self, id: &str) -> bool {
+        self.entries.iter().any(|(_, glob)| glob.is_match(id))
+    }
+
     /// Waives what it names, and warns of each waiver that is certainly not needed. `ids` are those
     /// of the whole model, since a tree that was not checked may still need its waiver.
     pub fn apply(&self, checked: &mut Checked, ids: &[String]) {

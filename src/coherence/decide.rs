@@ -24,6 +24,9 @@ const EPISODES: usize = 4;
 /// Far above the longest run that is found, so that a foreign cache cannot take long.
 const MOST_RECALLED_CYCLES: usize = 20_000;
 
+/// Told the position of each check that is violated, as soon as it is.
+pub type Breached<'a> = &'a dyn Fn(usize);
+
 pub enum Standing {
     Open,
     /// By a replayed run.
@@ -44,19 +47,19 @@ enum Evidence {
     Proof(Foothold),
 }
 
-pub struct Question {
-    pub standing: Standing,
+struct Question<'a> {
+    standing: Standing,
     goal: NodeId,
     ladder: Option<Ladder>,
-    /// A person will read its run.
-    is_breach: bool,
+    /// For a breach, whose run a person will read: its check's position, and whom to tell of it.
+    breach: Option<(usize, Breached<'a>)>,
     evidence: Option<Evidence>,
 }
 
-struct Decision<'a> {
+struct Decision<'a, 'b> {
     trial: &'a Trial<'a>,
     /// Each check's cover, and then its breach.
-    questions: Vec<[Question; 2]>,
+    questions: Vec<[Question<'b>; 2]>,
     bounded: Bounded<'a>,
     /// The cycle that the search has come to.
     depth: usize,
@@ -70,14 +73,18 @@ pub fn decide(
     goals: &[(Check, Goals)],
     traffic: &Traffic,
     place: Option<&Place>,
+    breached: Breached,
     stop: &Stop,
-) -> Vec<[Question; 2]> {
-    let question = |goal, is_breach| {
+) -> Vec<[Standing; 2]> {
+    let question = |goal, breach| {
         let mut ladder = Ladder::new(trial, goal, vec![bound.reset], bound.assumptions.clone());
         ladder.recording = place.is_some();
-        Question { standing: Standing::Open, goal, ladder: Some(ladder), is_breach, evidence: None }
+        Question { standing: Standing::Open, goal, ladder: Some(ladder), breach, evidence: None }
     };
-    let questions = goals.iter().map(|(_, own)| [question(own.cover, false), question(own.breach, true)]);
+    let questions = goals
+        .iter()
+        .enumerate()
+        .map(|(check, (_, own))| [question(own.cover, None), question(own.breach, Some((check, breached)))]);
     let mut questions: Vec<[Question; 2]> = questions.collect();
     let recalled: Vec<Option<Evidence>> = place.and_then(Place::read_record).unwrap_or_default();
     for (own, evidence) in questions.iter_mut().flatten().zip(recalled).filter(|_| !stop.due()) {
@@ -88,16 +95,16 @@ pub fn decide(
         let evidence: Vec<_> = questions.iter().flatten().map(|own| &own.evidence).collect();
         place.inspect(|place| place.write_record(&evidence));
     }
-    questions
+    questions.into_iter().map(|pair| pair.map(|own| own.standing)).collect()
 }
 
-fn search(
+fn search<'a>(
     trial: &Trial,
     bound: &Bound,
-    questions: Vec<[Question; 2]>,
+    questions: Vec<[Question<'a>; 2]>,
     traffic: &Traffic,
     stop: &Stop,
-) -> Vec<[Question; 2]> {
+) -> Vec<[Question<'a>; 2]> {
     let mut this = Decision { trial, questions, bounded: Bounded::new(&trial.problem), depth: 0, stop };
     let events = bound.ports.iter().map(|port| (port.event.when, port.line)).collect();
     let mut simulation = Simulation::new(trial, traffic).tracking(bound.lines.to_vec(), events);
@@ -114,7 +121,7 @@ fn search(
             }
         }
         // A cover is nearly always reachable, so the searches have it to themselves at first.
-        let provable = this.open().filter(|own| own.is_breach || turn > 2 * FIRST_TURN);
+        let provable = this.open().filter(|own| own.breach.is_some() || turn > 2 * FIRST_TURN);
         provable.for_each(|own| own.prove(trial, &stop.within(turn.saturating_mul(PROOF_TURNS)), stop));
         if simulation.is_over() && this.bounded.is_full() && this.open().all(|own| own.ladder.is_none()) {
             break;
@@ -124,7 +131,7 @@ fn search(
     this.questions
 }
 
-fn open(questions: &mut [[Question; 2]]) -> impl Iterator<Item = &mut Question> {
+fn open<'a, 'b>(questions: &'a mut [[Question<'b>; 2]]) -> impl Iterator<Item = &'a mut Question<'b>> {
     // A violation stands whatever its cover does, and an empty proof is no use.
     let matters = |[cover, breach]: &&mut [Question; 2]| {
         !matches!(cover.standing, Standing::Excluded { .. })
@@ -133,8 +140,8 @@ fn open(questions: &mut [[Question; 2]]) -> impl Iterator<Item = &mut Question> 
     questions.iter_mut().filter(matters).flatten().filter(|own| matches!(own.standing, Standing::Open))
 }
 
-impl Decision<'_> {
-    fn open(&mut self) -> impl Iterator<Item = &mut Question> {
+impl<'b> Decision<'_, 'b> {
+    fn open(&mut self) -> impl Iterator<Item = &mut Question<'b>> {
         open(&mut self.questions)
     }
 
@@ -151,7 +158,7 @@ impl Decision<'_> {
     }
 }
 
-impl Question {
+impl Question<'_> {
     /// Leaves the question open unless the evidence holds.
     fn recall(&mut self, trial: &Trial, evidence: Evidence, stop: &Stop) {
         match evidence {
@@ -173,12 +180,14 @@ impl Question {
         let replays = trial.replay(&stimulus, self.goal, &[], |_, _| {});
         if replays {
             (self.standing, self.evidence) = (Standing::Reached(stimulus), Some(Evidence::Run(trace)));
+            self.breach.inspect(|(check, breached)| breached(*check));
         }
         replays
     }
 
     fn reach(&mut self, trial: &Trial, trace: Trace, stop: &Stop) {
-        let trace = if self.is_breach { trial.shorten(trial.lit(self.goal), trace, stop) } else { trace };
+        let trace =
+            if self.breach.is_some() { trial.shorten(trial.lit(self.goal), trace, stop) } else { trace };
         log::info!("{:?} is reached in {} cycles", self.goal, trace.cycles.len());
         if !self.replay(trial, trace) {
             self.standing = Standing::Unreplayed;

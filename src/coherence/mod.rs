@@ -26,7 +26,7 @@ use crate::trees::Tree;
 use crate::trial::{Setup, Trial, comparisons, export};
 use crate::verilog::Library;
 use checks::Check;
-use decide::{Question, Standing};
+use decide::Standing;
 use monitor::{Bound, Goals};
 
 /// The checks of a run, and the cache that they are about.
@@ -136,7 +136,8 @@ impl<'a> Interface<'a> {
         Ok(Some(Interface { annotation, section, trees, cache: cache.transpose()? }))
     }
 
-    pub fn decide(&self, hints: Option<&check::Cache>, stop: &Stop) -> Result<Checked> {
+    pub fn decide(&self, options: &check::Options) -> Result<Checked> {
+        let (hints, stop) = (options.cache, &options.stop);
         let mut checked = Checked::default();
         let mut standings = Vec::new();
         if let Some(cache) = &self.cache {
@@ -145,7 +146,13 @@ impl<'a> Interface<'a> {
             let key = || trial.fingerprint(cache.goals.iter().flat_map(|(_, own)| [own.cover, own.breach]));
             let place = hints.map(|hints| hints.place(&format!("{} {ids:?}", cache.design.top), key()));
             let traffic = Traffic::new(self.annotation)?;
-            standings = decide::decide(&trial, &cache.bound, &cache.goals, &traffic, place.as_ref(), stop);
+            let breached = |check: usize| {
+                let mut trees = self.trees.iter().map(|(tree, _)| tree);
+                let new = trees.find(|tree| tree.id == ids[check] && self.known(tree).is_none());
+                new.zip(options.violated).inspect(|(tree, violated)| violated(&tree.id));
+            };
+            standings =
+                decide::decide(&trial, &cache.bound, &cache.goals, &traffic, place.as_ref(), &breached, stop);
             checked.warnings = trial.warnings;
         }
         for (tree, position) in &self.trees {
@@ -177,13 +184,13 @@ impl<'a> Interface<'a> {
         tree: &Tree,
         cache: &Cache,
         position: usize,
-        [cover, breach]: &[Question; 2],
+        [cover, breach]: &[Standing; 2],
         stop: &Stop,
         warnings: &mut Vec<Diagnostic>,
     ) -> TreeResult {
         let (check, goals) = cache.goals[position];
-        let out_of_time = if stop.signalled() { "interrupted" } else { "out of time" };
-        let (verdict, used) = match (&cover.standing, &breach.standing) {
+        let out_of_time = stop.reason();
+        let (verdict, used) = match (cover, breach) {
             (_, Standing::Reached(stimulus)) => {
                 let run = Arc::new(Counterexample {
                     stimulus: stimulus.clone(),
@@ -224,7 +231,7 @@ impl<'a> Interface<'a> {
             text: question.text.clone(),
             depth,
             decisive: question.goal.complete,
-            answer: match &own.standing {
+            answer: match own {
                 Standing::Reached(stimulus) => Answer::Yes(stimulus.cycles.len() - 1),
                 Standing::Excluded { .. } => Answer::No,
                 Standing::Open | Standing::Unreplayed => Answer::Open,
