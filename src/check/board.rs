@@ -217,17 +217,20 @@ impl<'a> Board<'a> {
             if matches!(self.decision(self.invariant(position)), Some(Decision::Reached(_) | Decision::Failed(_))))
     }
 
-    /// Forgets the proofs that rest on a refuted invariant, and says whether there were any.
-    pub fn withdraw_unfounded(&self) -> bool {
-        let refuted: Vec<Ground> = (0..self.plan.invariants)
-            .map(Ground::Invariant)
-            .filter(|&ground| self.is_refuted(ground))
-            .collect();
-        let mut goals = lock(&self.goals);
-        let unfounded = goals.extract_if(|_, (decision, _)| {
-            matches!(decision, Some(Decision::Excluded { grounds, .. }) if refuted.iter().any(|ground| grounds.contains(ground)))
+    fn refuted(&self) -> impl Iterator<Item = Ground> {
+        (0..self.plan.invariants).map(Ground::Invariant).filter(|&ground| self.is_refuted(ground))
+    }
+
+    pub fn has_refuted_invariant(&self) -> bool {
+        self.refuted().next().is_some()
+    }
+
+    /// Forgets the proofs that rest on a refuted invariant.
+    pub fn withdraw_unfounded(&self) {
+        let refuted: BTreeSet<Ground> = self.refuted().collect();
+        lock(&self.goals).retain(|_, (decision, _)| {
+            !matches!(decision, Some(Decision::Excluded { grounds, .. }) if !grounds.is_disjoint(&refuted))
         });
-        unfounded.count() > 0
     }
 
     pub fn standing(&self, goal: NodeId) -> Standing {

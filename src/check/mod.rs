@@ -35,10 +35,16 @@ pub struct Options<'a> {
 }
 
 impl Plan {
-    /// `design` and `annotation` are those that the plan was made from.
-    pub fn decide(&self, design: &Design, annotation: &Annotation, options: &Options) -> Result<Checked> {
+    /// `design` and `annotation` are those that the plan was made from. `errand` gets a thread in its turn.
+    pub fn decide(
+        &self,
+        design: &Design,
+        annotation: &Annotation,
+        options: &Options,
+        errand: impl FnOnce() + Send,
+    ) -> Result<Checked> {
         let board = board::Board::new(self, design, options);
-        schedule::run(&board)?;
+        schedule::run(&board, Box::new(errand))?;
         board.store();
         verdict::read(&board, annotation)
     }

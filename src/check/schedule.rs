@@ -1,7 +1,7 @@
-//! Shares tasks among rayon's threads. Each gets a slice of time and then goes to the back of the
-//! queue with a longer one, so that a hard tree cannot starve an easy one.
+//! Shares tasks among rayon's threads. Each gets a slice of time and then waits for a longer one, so
+//! that a hard tree cannot starve an easy one. Within a round, the likeliest violations come first.
 
-use std::collections::VecDeque;
+use std::cmp::Reverse;
 use std::sync::{Condvar, Mutex, PoisonError};
 use std::time::Duration;
 
@@ -9,121 +9,157 @@ use super::board::{Board, Decision, lock};
 use super::task::{Job, Task};
 use crate::annot::Side;
 use crate::diagnostic::{Diagnostic, Result};
-use crate::monitor::{Cast, Ground};
+use crate::monitor::Ground;
 use crate::stop::{Signal, Stop};
 
 const FIRST_SLICE: Duration = Duration::from_secs(30);
+/// A false invariant usually fails within this, and hides violations until it does.
+const GLANCE: Duration = Duration::from_millis(150);
 
-#[derive(Default)]
+/// Work that is no part of the plan, and takes one thread.
+pub type Errand<'a> = Box<dyn FnOnce() + Send + 'a>;
+
+/// The order within a round.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Stage {
+    Glance,
+    /// Nearly every fault shows in two instructions.
+    Pairs,
+    Errand,
+    Proofs,
+    Witnesses,
+    /// An invariant that no proof has used yet.
+    Foresight,
+    Hunts,
+}
+
+enum Work<'a> {
+    Task(Box<Task<'a>>),
+    Errand(Errand<'a>),
+}
+
 struct Queue<'a> {
-    waiting: VecDeque<Task<'a>>,
-    /// The group of each task under way.
-    working: Vec<usize>,
-    /// The invariants that have been given a task, and those that a proof has used.
-    started: Vec<usize>,
-    demanded: Vec<usize>,
+    board: &'a Board<'a>,
+    waiting: Vec<Task<'a>>,
+    working: Vec<(usize, Job)>,
+    errand: Option<Errand<'a>>,
+    /// For each group, whether a verdict needs it.
+    demanded: Vec<bool>,
     error: Option<Diagnostic>,
 }
 
-pub(super) fn run<'a>(board: &'a Board<'a>) -> Result<()> {
-    let options = board.options;
-    loop {
-        let over = Signal::default();
-        let stop = options.stop.on(&over);
-        let groups = board.plan.invariants..board.plan.groups.len();
-        // The longest go first, so that no thread is left with one at the end.
-        let mut order: Vec<usize> = groups.clone().collect();
-        order.sort_by_key(|&group| std::cmp::Reverse(board.plan.groups[group].cast.as_ref().map(difficulty)));
-        let tasks = [Job::Prove, Job::Witness, Job::Hunt]
-            .map(|job| order.iter().map(move |&group| Task::new(group, job)));
-        let tasks = tasks.into_iter().flatten();
-        let mut queue = Queue { waiting: tasks.collect(), ..Queue::default() };
-        queue.demanded.extend(groups.clone());
-        queue.started.extend(groups);
-        queue.demand_invariants(board);
-        let (queue, changed) = (Mutex::new(queue), Condvar::new());
-        rayon::broadcast(|_| {
-            while let Some(mut task) = take(board, &queue, &changed, &stop) {
-                let unfinished = task.work(board, FIRST_SLICE * 2u32.pow(task.slices.min(10)), &stop);
-                let mut queue = lock(&queue);
-                let position = queue.working.iter().position(|&group| group == task.group);
-                queue.working.swap_remove(position.expect("it was taken"));
-                match unfinished {
-                    Ok(true) => queue.waiting.push_back(task),
-                    Ok(false) => {}
-                    Err(error) => queue.error = Some(error),
+/// The errand is run even when time is up.
+pub(super) fn run<'a>(board: &'a Board<'a>, errand: Errand<'a>) -> Result<()> {
+    let over = Signal::default();
+    let stop = board.options.stop.on(&over);
+    let (waiting, working, demanded) = Default::default();
+    let mut queue = Queue { board, waiting, working, demanded, errand: Some(errand), error: None };
+    queue.replenish();
+    let (queue, changed) = (Mutex::new(queue), Condvar::new());
+    rayon::broadcast(|_| {
+        while let Some(work) = take(&queue, &changed, &stop) {
+            let mut task = match work {
+                Work::Task(task) => task,
+                Work::Errand(errand) => {
+                    errand();
+                    continue;
                 }
-                queue.demand_invariants(board);
-                let groups = queue.waiting.iter().map(|task| &task.group).chain(&queue.working);
-                if queue.error.is_some() || groups.into_iter().all(|group| !queue.demanded.contains(group)) {
-                    over.raise();
-                }
-                changed.notify_all();
+            };
+            let time = round(board, &task).map_or(GLANCE, |round| FIRST_SLICE * 2u32.pow(round.min(10)));
+            let unfinished = task.work(board, time, &stop);
+            let mut queue = lock(&queue);
+            queue.working.retain(|&own| own != (task.group, task.job));
+            match unfinished {
+                Ok(true) => queue.waiting.push(*task),
+                Ok(false) => {}
+                Err(error) => queue.error = Some(error),
             }
-        });
-        if let Some(error) = lock(&queue).error.take() {
-            return Err(error);
+            queue.replenish();
+            if queue.error.is_some() || queue.live().all(|(group, _)| !queue.demanded[group]) {
+                over.raise();
+            }
+            changed.notify_all();
         }
-        if !board.withdraw_unfounded() || options.stop.due() {
-            return Ok(());
-        }
-    }
+    });
+    let Queue { error, errand, .. } = queue.into_inner().unwrap_or_else(PoisonError::into_inner);
+    error.map_or(Ok(()), Err)?;
+    errand.into_iter().for_each(|errand| errand());
+    Ok(())
 }
 
-/// A younger load can run ahead of the others, so it takes the most to prove.
-fn difficulty(cast: &Cast) -> (bool, usize) {
-    let count = cast.members.len();
-    (count > 1 && cast.members[count - 1].side == Side::Load, count)
+/// How many full slices a task has had. `None` before the glance at an invariant.
+fn round(board: &Board, task: &Task) -> Option<u32> {
+    task.slices.checked_sub(u32::from(task.group < board.plan.invariants))
 }
 
-/// The next task, or `None` once no thread can produce one. A thread with nothing else to do
-/// starts on an invariant that a proof is likely to use.
-fn take<'a>(board: &Board, queue: &Mutex<Queue<'a>>, changed: &Condvar, stop: &Stop) -> Option<Task<'a>> {
-    let likely = |queue: &Queue| {
-        (0..board.plan.invariants)
-            .rev()
-            .find(|group| !queue.started.contains(group) && board.plan.is_likely_used(*group))
-    };
+/// The next work, or `None` once no thread can produce any.
+fn take<'a>(queue: &Mutex<Queue<'a>>, changed: &Condvar, stop: &Stop) -> Option<Work<'a>> {
     let idle =
-        |queue: &mut Queue| queue.waiting.is_empty() && !queue.working.is_empty() && likely(queue).is_none();
+        |queue: &mut Queue| queue.waiting.is_empty() && queue.errand.is_none() && !queue.working.is_empty();
     let mut queue = changed.wait_while(lock(queue), idle).unwrap_or_else(PoisonError::into_inner);
-    if stop.due() || (queue.waiting.is_empty() && queue.working.is_empty()) {
+    if stop.due() {
         return None;
     }
-    let urgent = queue.waiting.iter().position(|task| task.job != Job::Hunt);
-    let task = match (urgent, likely(&queue)) {
-        (None, Some(group)) => Task::new(group, Job::Prove),
-        _ => queue.waiting.pop_front()?,
-    };
-    queue.started.push(task.group);
-    queue.working.push(task.group);
-    Some(task)
+    let best = queue.waiting.iter().map(|task| queue.rank(task)).zip(0..).min();
+    let is_errand_due = best.is_none_or(|((turn, _), _)| turn > (0, Stage::Errand));
+    if let Some(errand) = queue.errand.take_if(|_| is_errand_due) {
+        return Some(Work::Errand(errand));
+    }
+    let task = queue.waiting.remove(best?.1);
+    queue.working.push((task.group, task.job));
+    Some(Work::Task(Box::new(task)))
 }
 
 impl Queue<'_> {
-    /// Proofs use the annotation's invariants on credit, and only those used must then be proved.
-    fn demand_invariants(&mut self, board: &Board) {
-        for goal in board
-            .plan
-            .groups
-            .iter()
-            .enumerate()
-            .filter(|(group, _)| self.demanded.contains(group))
-            .flat_map(|(_, group)| group.goals())
-            .collect::<Vec<_>>()
-        {
-            let Some(Decision::Excluded { grounds, .. }) = board.decision(goal) else { continue };
-            for ground in grounds {
-                if let Ground::Invariant(group) = ground
-                    && !self.demanded.contains(&group)
-                {
-                    self.demanded.push(group);
-                    if !self.started.contains(&group) {
-                        self.started.push(group);
-                        self.waiting.push_front(Task::new(group, Job::Prove));
+    fn live(&self) -> impl Iterator<Item = (usize, Job)> {
+        self.waiting.iter().map(|task| (task.group, task.job)).chain(self.working.iter().copied())
+    }
+
+    /// The least goes first. Within a stage that is the longest, so that no thread is left with it at the end.
+    fn rank(&self, task: &Task) -> ((u32, Stage), Reverse<(bool, usize)>) {
+        let members = self.board.plan.groups[task.group].cast.as_ref().map_or(&[][..], |cast| &cast.members);
+        let round = round(self.board, task);
+        let stage = match task.job {
+            _ if !self.demanded[task.group] => Stage::Foresight,
+            Job::Prove if round.is_none() => Stage::Glance,
+            Job::Prove if members.len() == 2 => Stage::Pairs,
+            Job::Prove => Stage::Proofs,
+            Job::Witness => Stage::Witnesses,
+            Job::Hunt => Stage::Hunts,
+        };
+        // A younger load can run ahead of the others, so it takes the most to prove.
+        let speculates = matches!(members, [_, .., younger] if younger.side == Side::Load);
+        ((round.unwrap_or(0), stage), Reverse((speculates, members.len())))
+    }
+
+    /// Gives a task to whatever is undecided and has none, as a goal is again once its invariant fails.
+    fn replenish(&mut self) {
+        let (board, plan) = (self.board, self.board.plan);
+        board.withdraw_unfounded();
+        // Proofs use the annotation's invariants on credit, and only those used must then be proved.
+        // An invariant rests only on earlier ones.
+        self.demanded = (0..plan.groups.len()).map(|group| group >= plan.invariants).collect();
+        for (position, group) in plan.groups.iter().enumerate().rev() {
+            let goals = if self.demanded[position] { group.goals() } else { Vec::new() };
+            for goal in goals {
+                let Some(Decision::Excluded { grounds, .. }) = board.decision(goal) else { continue };
+                for ground in grounds {
+                    if let Ground::Invariant(invariant) = ground {
+                        self.demanded[invariant] = true;
                     }
-                    // It may be proved already, from others.
-                    return self.demand_invariants(board);
+                }
+            }
+        }
+        for group in 0..plan.groups.len() {
+            let jobs = match group < plan.invariants {
+                false => &[Job::Prove, Job::Witness, Job::Hunt][..],
+                true if self.demanded[group] || plan.is_likely_used(group) => &[Job::Prove],
+                true => &[],
+            };
+            for &job in jobs {
+                let task = Task::new(group, job);
+                if self.live().all(|own| own != (group, job)) && !task.left(board).is_empty() {
+                    self.waiting.push(task);
                 }
             }
         }

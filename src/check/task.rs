@@ -15,6 +15,8 @@ const CONFLICTS: u32 = 1_000;
 const GROWTH: u32 = 4;
 /// A hunt gets this fraction of a slice.
 const HUNT_SHARE: u32 = 6;
+/// With an invariant gone, a proof may take very long, so each goal is first given this much.
+const SWEEP: Duration = Duration::from_secs(2);
 /// The first depth that is searched after reset, and how much a third instruction adds to it.
 const FIRST_DEPTH: usize = 11;
 const THIRD_MEMBER: usize = 4;
@@ -49,11 +51,19 @@ impl<'a> Task<'a> {
         Task { group, job, slices: 0, prover: None, is_derived: false }
     }
 
+    fn goals<'b>(&self, board: &Board<'b>) -> &'b [NodeId] {
+        let group = &board.plan.groups[self.group];
+        if self.job == Job::Witness { &group.covers } else { &group.claims }
+    }
+
+    pub fn left(&self, board: &Board) -> Vec<NodeId> {
+        board.undecided(self.goals(board))
+    }
+
     /// Works for about `time`, and says whether anything is left.
     pub fn work(&mut self, board: &'a Board, time: Duration, stop: &Stop) -> Result<bool> {
-        let group = &board.plan.groups[self.group];
-        let needed = if self.job == Job::Witness { &group.covers } else { &group.claims };
-        if board.undecided(needed).is_empty() {
+        let (group, needed) = (&board.plan.groups[self.group], self.goals(board));
+        if self.left(board).is_empty() {
             return Ok(false);
         }
         let started = Instant::now();
@@ -74,7 +84,9 @@ impl<'a> Task<'a> {
             }
             let slice = stop.within(time);
             for &goal in needed.iter().filter(|&&goal| !board.undecided(&[goal]).is_empty()) {
-                worker.settle(goal, false, &slice.on(&board.signal(goal))).ok();
+                let sweeps = self.slices == 0 && self.job == Job::Prove && board.has_refuted_invariant();
+                let turn = slice.within(if sweeps { SWEEP } else { time });
+                worker.settle(goal, false, &turn.on(&board.signal(goal))).ok();
             }
         }
         let left = board.undecided(needed).len();

@@ -138,12 +138,18 @@ fn check(args: &CheckArgs) -> Result<Status> {
     };
     // The interface leaves most of the time to the trees.
     let turn = if needs_queue { args.timeout.unwrap_or(TIMEOUT) / 4 } else { Duration::MAX };
-    let turn = Options { stop: options.stop.within(turn), ..options };
-    let (of_cache, of_queue) = side_by_side(
-        || interface.as_ref().map(|interface| interface.decide(&turn)).transpose(),
-        || plan.as_ref().map(|plan| plan.decide(&design, &annotation, &options)).transpose(),
-    );
-    let mut checked = of_queue?.unwrap_or_default();
+    let mut of_cache = Ok(None);
+    let mut check_cache = || {
+        let options = Options { stop: options.stop.within(turn), ..options };
+        of_cache = interface.as_ref().map(|interface| interface.decide(&options)).transpose();
+    };
+    let mut checked = match &plan {
+        Some(plan) => plan.decide(&design, &annotation, &options, check_cache)?,
+        None => {
+            check_cache();
+            Checked::default()
+        }
+    };
     checked.append(of_cache?.unwrap_or_default());
     checked.warnings.extend(unchecked);
     let record = shard.map(|(shard, run)| shard::Record::new(shard, run, &checked));
@@ -174,23 +180,6 @@ fn check(args: &CheckArgs) -> Result<Status> {
         written => written?,
     }
     Ok(status(&checked, args.shard.is_none()))
-}
-
-/// Starts `first` on another thread, if there is one, before `second` claims them all.
-fn side_by_side<A: Send, B>(first: impl FnOnce() -> A + Send, second: impl FnOnce() -> B) -> (A, B) {
-    if rayon::current_num_threads() == 1 {
-        return (first(), second());
-    }
-    let (mut a, started) = (None, std::sync::Barrier::new(2));
-    let b = rayon::in_place_scope(|scope| {
-        scope.spawn(|_| {
-            started.wait();
-            a = Some(first());
-        });
-        started.wait();
-        second()
-    });
-    (a.expect("the scope waits for it"), b)
 }
 
 /// A model file that an annotation names lies beside the annotation.

@@ -19,6 +19,7 @@ mod trees;
 mod waivers;
 
 use std::ffi::OsString;
+use std::io::Write;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
@@ -80,7 +81,13 @@ pub fn run(arguments: impl IntoIterator<Item = impl Into<OsString>>) -> u8 {
             return if error.use_stderr() { Status::BadInput } else { Status::Passed } as u8;
         }
     };
-    env_logger::Builder::from_env(env_logger::Env::new().filter_or("QED_LOG", "off")).try_init().ok();
+    let started = std::time::Instant::now();
+    env_logger::Builder::from_env(env_logger::Env::new().filter_or("QED_LOG", "off"))
+        .format(move |line, record| {
+            writeln!(line, "{:7.2} {}", started.elapsed().as_secs_f64(), record.args())
+        })
+        .try_init()
+        .ok();
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
     let threads = cli.jobs.map(usize::from).or(memory::most_threads().map(|most| most.min(cores)));
     let pool =
