@@ -97,6 +97,8 @@ pub struct Counterexample {
     pub reached: NodeId,
     /// The monitor's nodes that the run keeps set: its assumptions.
     pub premises: Vec<NodeId>,
+    /// The annotation's invariants by name, as nodes that a correct design keeps set.
+    pub invariants: Vec<(String, NodeId)>,
     pub cast: Cast,
     /// The positions in the cast of the pair's older and younger instruction. Any other member is
     /// a fence between them, or a forwarding store before them.

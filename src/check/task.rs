@@ -15,8 +15,10 @@ const CONFLICTS: u32 = 1_000;
 const GROWTH: u32 = 4;
 /// A hunt gets this fraction of a slice.
 const HUNT_SHARE: u32 = 6;
-/// With an invariant gone, a proof may take very long, so each goal is first given this much.
+/// With an invariant gone, a proof may take very long, so each goal is first given this much, or less
+/// once others have used it in vain.
 const SWEEP: Duration = Duration::from_secs(2);
+const LEAST_SWEEP: Duration = Duration::from_millis(200);
 /// The first depth that is searched after reset, and how much a third instruction adds to it.
 const FIRST_DEPTH: usize = 11;
 const THIRD_MEMBER: usize = 4;
@@ -82,11 +84,13 @@ impl<'a> Task<'a> {
             if self.job == Job::Witness {
                 worker.hunt(needed, self.slices, &stop.within(time / 2)).ok();
             }
-            let slice = stop.within(time);
+            let (slice, mut sweep) = (stop.within(time), SWEEP);
             for &goal in needed.iter().filter(|&&goal| !board.undecided(&[goal]).is_empty()) {
                 let sweeps = self.slices == 0 && self.job == Job::Prove && board.has_refuted_invariant();
-                let turn = slice.within(if sweeps { SWEEP } else { time });
-                worker.settle(goal, false, &turn.on(&board.signal(goal))).ok();
+                let turn = slice.within(if sweeps { sweep } else { time });
+                if worker.settle(goal, false, &turn.on(&board.signal(goal))).is_err() {
+                    sweep = LEAST_SWEEP.max(sweep / 2);
+                }
             }
         }
         let left = board.undecided(needed).len();

@@ -169,8 +169,15 @@ impl Reader<'_> {
     }
 
     fn counterexample(&mut self, asked: &Asked, reached: NodeId, stimulus: &Stimulus) -> Arc<Counterexample> {
-        let cast =
-            self.board.plan.groups[asked.group].cast.as_ref().expect("a tree's group tracks instructions");
+        let group = &self.board.plan.groups[asked.group];
+        let cast = group.cast.as_ref().expect("a tree's group tracks instructions");
+        let invariants = group.watch.premises.iter().filter_map(|premise| match premise.ground {
+            // What a known finding leaves of them is no news.
+            Ground::Invariant(position) if reached == asked.unexcused => {
+                Some((self.annotation.schema.invariants[position].name.clone(), premise.holds))
+            }
+            _ => None,
+        });
         let make = || Counterexample {
             stimulus: stimulus.clone(),
             goal: asked.goal.clone(),
@@ -180,6 +187,7 @@ impl Reader<'_> {
                 .prepare(asked.group)
                 .map(|own| own.posed.required.clone())
                 .unwrap_or_default(),
+            invariants: invariants.collect(),
             cast: cast.clone(),
             pair: asked.pair,
             breach: None,

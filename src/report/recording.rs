@@ -9,11 +9,18 @@ use crate::graph::{Frame, Graph, Names, NodeId, Op, Program, Simulator, Value};
 
 pub struct Recording<'a> {
     pub graph: &'a Graph,
-    /// What can affect the run's goal, roles or assumptions.
+    /// What can affect the run's goal, roles, assumptions or invariants.
     pub program: Program,
     pub frames: Vec<Frame>,
     /// For each position, those that read it.
     pub readers: Vec<SmallVec<[u32; 4]>>,
+}
+
+/// Where a run first leaves the states that the annotation expects, often well before the violation.
+pub struct Lapse<'a> {
+    pub invariant: &'a str,
+    pub holds: NodeId,
+    pub cycle: usize,
 }
 
 /// The nodes that a story is told from.
@@ -39,6 +46,7 @@ pub fn roles(run: &Counterexample) -> Vec<NodeId> {
 impl<'a> Recording<'a> {
     pub fn new(graph: &'a Graph, run: &Counterexample) -> Self {
         let roots = [&roles(run)[..], &run.premises, &[run.reached]].concat();
+        let roots = roots.into_iter().chain(run.invariants.iter().map(|&(_, holds)| holds));
         let mut simulator = Simulator::new(graph, roots);
         let frames = (0..run.stimulus.cycles.len()).map(|cycle| {
             simulator.step(|node| run.stimulus.value(cycle, node));
@@ -80,6 +88,27 @@ impl<'a> Recording<'a> {
     /// The cycles from `first` on in which `node` is set.
     pub fn when(&self, node: NodeId, first: usize) -> Vec<usize> {
         (first..self.cycles()).filter(|&cycle| self.is_set(node, cycle)).collect()
+    }
+
+    /// What drives `node`, and then each node that wires and multiplexers pass to it in `cycle`.
+    pub fn chosen(&self, node: NodeId, cycle: usize) -> impl Iterator<Item = NodeId> {
+        std::iter::successors(self.graph.driver(node), move |&node| {
+            match (self.graph.op(node), &self.graph.operands(node)[..]) {
+                (Op::Mux, &[condition, set, clear]) => {
+                    Some(if self.is_set(condition, cycle) { set } else { clear })
+                }
+                (Op::Wire, &[value]) => Some(value),
+                _ => None,
+            }
+        })
+    }
+
+    /// The first of the annotation's invariants that the run breaks.
+    pub fn lapse<'r>(&self, run: &'r Counterexample) -> Option<Lapse<'r>> {
+        (0..self.cycles()).find_map(|cycle| {
+            let (invariant, holds) = run.invariants.iter().find(|(_, holds)| !self.is_set(*holds, cycle))?;
+            Some(Lapse { invariant, holds: *holds, cycle })
+        })
     }
 
     /// A value as a person reads it.

@@ -86,6 +86,11 @@ impl Story {
             instruction: None,
             text: "the queue finds a failed load (`ld_xcpt_valid`)".to_string(),
         }));
+        events.extend(recording.lapse(run).map(|lapse| Happening {
+            cycle: lapse.cycle,
+            instruction: None,
+            text: format!("the invariant `{}` fails", lapse.invariant),
+        }));
         events.sort_by_key(|happening| happening.cycle);
         let early = teller.performs(run.pair.1).last().copied().unwrap_or(start);
         let exposed = coherence.iter().find(|(younger, happening)| *younger && happening.cycle >= early);

@@ -51,6 +51,12 @@ fn one_fault_is_one_finding() {
     }
 }
 
+#[test]
+fn a_story_shows_the_first_invariant_that_fails() {
+    let run = Scratch::new().check("ld-st.same", &["-DFAULT=EARLY_STORE"]).exits(1);
+    run.says(&["the invariant `store-goes-step-by-step` fails\n"]);
+}
+
 fn edit(scratch: &Scratch, file: &str, from: &str, to: &str) {
     let text = scratch.read(file);
     assert!(text.contains(from), "{from}");
@@ -95,8 +101,7 @@ fn each_mutant_is_one_finding_with_its_edited_line() {
         ("replay-skips-search", "{ld,st}-ld.same*"),
         ("squash-dropped", "{ld,st}-ld.same*"),
         ("store-skips-search", "st-ld.same*"),
-        // It breaks `st-ld.same` too, which can come out as a second finding.
-        ("store-before-commit", "ld-st.same"),
+        ("store-before-commit", "{ld-st.same*,st-ld.same}"),
         ("fence-ignored", "st-{ld.fence*,*.release}"),
     ] {
         let folder = format!("{corpus}/mutants/{mutant}");

@@ -139,3 +139,17 @@ fn a_waiver_excuses_only_its_trees_and_proves_none() {
     waive(VIOLATED, " ", SOME, &[]).exits(2).says(&["w.yaml:5:", "a reason"]);
     waive("[", "broken", SOME, &[]).exits(2).says(&["w.yaml:4:", "not a glob"]);
 }
+
+#[test]
+fn fail_fast_stops_at_a_violation_but_not_at_a_waived_one() {
+    let scratch = repository();
+    seed_the_fault(&scratch);
+    scratch.write("qed-lint.yaml", &format!("{}fail_fast: true\n", scratch.read("qed-lint.yaml")));
+    // On one thread, two loads come before two stores.
+    let flags = ["-j1", "--no-cache", "--only", &format!("{{{VIOLATED},st-st.same}}")];
+    scratch.run(BINARY, &flags).exits(1).says(&["1 unknown, 1 violated", "given up after a violation"]);
+    scratch
+        .write("w.yaml", &format!("version: 1\nwaivers: [{{ name: old, why: soon, trees: {VIOLATED} }}]\n"));
+    let flags = [&flags[..], &["--waivers", "w.yaml"]].concat();
+    scratch.run(BINARY, &flags).exits(0).says(&["1 proved, 1 violated and waived"]);
+}

@@ -2,20 +2,17 @@
 
 use std::ops::RangeInclusive;
 
+use super::breach;
 use super::flip::Flip;
-use crate::annot::{Role, Side};
+use crate::annot::Side;
 use crate::check::Counterexample;
-use crate::coherence::Breach;
 use crate::graph::{Direction, Names, NodeId, Op, ones};
-use crate::report::recording::Recording;
+use crate::report::recording::{Lapse, Recording};
 use crate::report::story::{Plot, Story};
 use crate::trees::goal::{Kind, Pair, Step, Who};
 
 /// A design may act on an event a little before the annotation, which aligns it with reads, shows it.
-const SKEW: usize = 2;
-
-/// One wrong step, which several checks show in different ways.
-pub const OVERDUE: &str = "the queue is not told of the invalidation";
+pub const SKEW: usize = 2;
 
 pub struct Inquiry {
     pub symptom: String,
@@ -41,7 +38,7 @@ pub struct Inquiry {
 }
 
 impl Inquiry {
-    fn why_not(node: NodeId, cycles: RangeInclusive<usize>, symptom: String) -> Inquiry {
+    pub fn why_not(node: NodeId, cycles: RangeInclusive<usize>, symptom: String) -> Inquiry {
         let roots = cycles.clone().map(|cycle| (node, cycle)).collect();
         Inquiry {
             symptom,
@@ -58,7 +55,7 @@ impl Inquiry {
         }
     }
 
-    fn why(node: NodeId, cycle: usize, symptom: String) -> Inquiry {
+    pub fn why(node: NodeId, cycle: usize, symptom: String) -> Inquiry {
         Inquiry { missing: false, ..Inquiry::why_not(node, cycle..=cycle, symptom) }
     }
 }
@@ -88,7 +85,9 @@ pub fn choose(
         Plot::Reordered | Plot::StaleForward if scene.is_out_of_turn(pair) => {
             vec![scene.hold(older), scene.request(older).map(reserve)]
         }
-        Plot::Interface => run.breach.iter().flat_map(|breach| scene.interface(breach)).collect(),
+        Plot::Interface => {
+            run.breach.iter().flat_map(|breach| breach::inquire(recording, breach, story.start)).collect()
+        }
         Plot::Unread(position) => {
             let symptom = format!("the {} is allowed to commit", scene.name(position));
             let commits = members[position].commits;
@@ -156,6 +155,16 @@ pub fn choose(
     if matches!(story.plot, Plot::Reordered | Plot::Repeated | Plot::StaleForward) {
         inquiries.push(scene.request(younger).map(reserve));
     }
+    // If the run went wrong earlier, the rest only follows. A missed squash is still asked about, in case
+    // it is the invariant that is wrong.
+    if let Some(Lapse { invariant, holds, cycle }) = recording.lapse(run) {
+        let first = inquiries.iter().flatten().next().map_or(usize::MAX, |first| *first.cycles.start());
+        if cycle < first {
+            let symptom = format!("the invariant `{invariant}` fails in cycle {cycle}");
+            inquiries.retain(|own| own.as_ref().is_some_and(|own| own.missing));
+            inquiries.insert(0, Some(Inquiry::why(holds, cycle, symptom)));
+        }
+    }
     let waits = story.plot == Plot::Reordered && !pair.same_address;
     let drained = members.get(older).and_then(|older| older.entry.drained).filter(|_| waits);
     let awaited = drained.map(|node| recording.graph.behind_wires(node));
@@ -190,13 +199,22 @@ impl Scene<'_> {
         let Some(early) = self.sent(self.run.pair.1).map(|cycle| cycle.saturating_sub(1)) else {
             return false;
         };
+        let (recording, graph) = (self.recording, self.recording.graph);
         // The new address may equal the old, so see whether a change to the old one would last.
-        early < known
-            && !self.recording.signals_behind(self.names, &[older.entry.addr]).into_iter().any(|signal| {
-                let changed = self.recording.value(signal, early) ^ ones(self.recording.graph.width(signal));
-                let flip = Flip { node: signal, cycle: early, value: &changed };
-                flip.changes(self.recording, &[older.entry.addr], &(known..=known), &mut 0)
-            })
+        let lasts = |signal| {
+            let changed = recording.value(signal, early) ^ ones(graph.width(signal));
+            let flip = Flip { node: signal, cycle: early, value: &changed };
+            flip.changes(recording, &[older.entry.addr], &(known..=known), &mut 0)
+        };
+        // It does last through a late translation, which writes the register again.
+        let is_rewritten = |signal| {
+            let register = graph.behind_wires(signal);
+            graph.op(register) == Op::Reg
+                && graph.width(register) == graph.width(older.entry.addr)
+                && (early..known).any(|cycle| recording.chosen(register, cycle).last() != Some(register))
+        };
+        let signals = recording.signals_behind(self.names, &[older.entry.addr]);
+        early < known && signals.into_iter().all(|signal| is_rewritten(signal) || !lasts(signal))
     }
 
     /// Whether the younger load commits before the queue can know that it must not, or as it says so.
@@ -327,86 +345,6 @@ impl Scene<'_> {
                 format!("the {name} is never squashed"),
             ),
         })
-    }
-
-    /// Why the cache did what it must not, or did not tell the queue.
-    fn interface(&self, breach: &Breach) -> Vec<Option<Inquiry>> {
-        let (recording, end) = (self.recording, self.end);
-        let line = &recording.value(breach.lines[0], 0);
-        let ports = |role| breach.ports.iter().filter(move |port| port.role == role);
-        let firings = |role| {
-            ports(role).flat_map(move |port| {
-                let cycles = recording.when(port.event.when, 0).into_iter();
-                cycles
-                    .filter(move |&cycle| recording.value(port.line, cycle) == *line)
-                    .map(move |cycle| (cycle, port.event.when))
-            })
-        };
-        let latest = |role| firings(role).max();
-        let why = |role, symptom: &str| {
-            latest(role).map(|(cycle, when)| Inquiry::why(when, cycle, format!("{symptom} in cycle {cycle}")))
-        };
-        let grant = || {
-            let grants =
-                ports(Role::Granted).filter_map(|port| Some((self.last(port.event.when)?, port.event.when)));
-            grants
-                .max()
-                .map(|(cycle, when)| Inquiry::why(when, cycle, format!("a grant is taken in cycle {cycle}")))
-        };
-        // If the cache answers from a line that it has said is lost, the notice is not at fault.
-        let relapse = {
-            let cycles = |role| firings(role).map(|(cycle, _)| cycle);
-            let follows_notice = |&(read, _): &(usize, NodeId)| {
-                let told = cycles(Role::Told).filter(|&cycle| cycle < read).max();
-                told > cycles(Role::Installed).filter(|&cycle| cycle <= read).max()
-            };
-            firings(Role::Reads).filter(follows_notice).min()
-        };
-        if let Some((cycle, when)) = relapse.filter(|_| matches!(breach.culprit, Role::Told | Role::Reads)) {
-            return vec![Some(Inquiry::why(when, cycle, format!("the old line is read in cycle {cycle}")))];
-        }
-        match (breach.culprit, breach.drained) {
-            (_, Some(drained)) => vec![
-                Some(Inquiry::why(drained, end, "the cache counts as drained".to_string())),
-                why(Role::Writes, "the store is performed"),
-            ],
-            (Role::Told, _) => {
-                let ordered = latest(Role::Invalidated).map(|(cycle, _)| cycle).filter(|&cycle| cycle < end);
-                let since = ordered.unwrap_or(end.saturating_sub(SKEW));
-                // If the line had been invalidated without a word, its later loss only shows that.
-                let is_overdue = [Role::Told, Role::Installed]
-                    .into_iter()
-                    .all(|role| latest(role).map(|(cycle, _)| cycle) < ordered);
-                let end = end - usize::from(is_overdue && breach.lines.len() == 1);
-                let symptom = if is_overdue { OVERDUE } else { "the queue is not told" };
-                let untold = ports(Role::Told).map(|port| match recording.is_set(port.event.when, end) {
-                    true => {
-                        Inquiry::why(port.event.addr, end, "the queue is told of another line".to_string())
-                    }
-                    false => Inquiry {
-                        earliest: since,
-                        ..Inquiry::why_not(port.event.when, since..=end, symptom.to_string())
-                    },
-                });
-                let loss = match breach.lines.len() {
-                    1 => [Role::Installed, Role::Released, Role::Invalidated]
-                        .into_iter()
-                        .flat_map(ports)
-                        .find(|port| recording.is_set(port.event.when, end))
-                        .map(|port| {
-                            Inquiry::why(port.event.when, end, format!("the line is given up in cycle {end}"))
-                        }),
-                    _ => grant(),
-                };
-                untold.map(Some).chain([loss]).collect()
-            }
-            (Role::Reads, _) => vec![why(Role::Reads, "the old line is read"), grant()],
-            _ => vec![
-                why(Role::Supplied, "the line is supplied")
-                    .or_else(|| why(Role::Released, "the line is handed back")),
-                why(Role::Writes, "the store is performed"),
-            ],
-        }
     }
 
     /// Which outputs let the neighbours dispatch and commit these instructions when they did.

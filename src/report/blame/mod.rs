@@ -8,6 +8,7 @@
 
 mod allowed;
 mod aside;
+mod breach;
 mod flip;
 mod inquiry;
 mod missed;
@@ -75,6 +76,9 @@ pub struct Blame {
     /// the core go ahead. Most other lines lie on the way of every access.
     #[serde(default)]
     leads: Vec<String>,
+    /// The first invariant that the run breaks.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    lapse: Option<String>,
 }
 
 impl Blame {
@@ -100,7 +104,8 @@ impl Blame {
                 || blame.has_lead() && other.leads.contains(&first)
         };
         own.first() == others.first()
-            || [self, other].iter().all(|blame| blame.symptom == inquiry::OVERDUE)
+            || self.lapse.is_some() && self.lapse == other.lapse
+            || [self, other].iter().all(|blame| blame.symptom == breach::OVERDUE)
             || explains(self, other, &others)
             || explains(other, self, &own)
     }
@@ -158,5 +163,5 @@ pub fn blame(
         }
         room = (room + SECOND_OPINION).min(LOCATIONS);
     }
-    Blame { symptom, suspects, leads }
+    Blame { symptom, suspects, leads, lapse: recording.lapse(run).map(|lapse| lapse.invariant.to_string()) }
 }
