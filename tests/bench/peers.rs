@@ -40,7 +40,7 @@ struct Bench {
     /// For each run of a peer
     #[arg(long, value_name = "SECONDS", default_value_t = 600.0)]
     peer_timeout: f64,
-    /// Narrows the rows rvwmo, cache, size and threads to these trees
+    /// Narrows the rows rvwmo, mutant, cache, size and threads to these trees
     #[arg(long, value_name = "GLOB", default_value = "*")]
     only: String,
     /// The qed-lint to measure
@@ -71,10 +71,10 @@ fn main() {
         };
         add(&format!("rvwmo/{design}"), Box::new(row));
     }
-    for (mutant, tree) in MUTANTS {
+    for (mutant, _) in MUTANTS {
         let row = move |bench: &Bench, case: &str| {
             bench
-                .boom(&scratch(), &corpus(&format!("mutants/{mutant}")), tree, &[])
+                .boom(&scratch(), &corpus(&format!("mutants/{mutant}")), &bench.only, &["--fail-fast"])
                 .print(case, "qed-lint", "", "10 s")
         };
         add(&format!("mutant/{mutant}"), Box::new(row));
@@ -168,7 +168,7 @@ impl Bench {
             ["berkeley-abc", "abc", "yosys-abc"].into_iter().find(|name| on_path(name)).unwrap_or("abc");
         for (name, program, arguments, [proved, violated]) in [
             ("ABC pdr", abc, &["-c", &script][..], ["Property proved", "was asserted"]),
-            ("rIC3 -e ic3", "rIC3", &["-e", "ic3", &problem], ["result: safe", "result: unsafe"]),
+            ("rIC3 -e ic3", "rIC3", &["-e", "ic3", &problem], ["UNSAT\n", "SAT\n"]),
         ] {
             if !on_path(program) {
                 measure::absent(case, name);
