@@ -7,6 +7,8 @@ use super::problem::{Problem, Trace};
 use crate::circuit::{Lanes, Lit};
 use crate::stop::Stop;
 
+const PASSES: usize = 8;
+
 #[derive(Clone, Copy)]
 enum Edit<'a> {
     Skip(usize),
@@ -27,15 +29,33 @@ impl<'a> Origin<'a> {
     }
 }
 
-/// For each `k`, whether the trace still meets one of `goals` with the first `k + 1` of up to 64 edits.
-fn survivors(problem: &Problem, goals: &[Lit], trace: &Trace, edits: &[Edit], origin: &Origin) -> u64 {
+/// Which of up to 64 edits lane `k` makes.
+#[derive(Clone, Copy)]
+enum Trying {
+    /// Only edit `k`.
+    Each,
+    /// The first `k + 1`.
+    Together,
+}
+
+/// The lanes in which the edited trace still meets one of `goals`.
+fn survivors(
+    problem: &Problem,
+    goals: &[Lit],
+    trace: &Trace,
+    (edits, trying): (&[Edit], Trying),
+    origin: &Origin,
+) -> u64 {
     let mut lanes = origin.state.clone();
     let mut legal = u64::MAX;
     for (cycle, set) in trace.cycles.iter().enumerate().skip(origin.cycle) {
         set.iter().for_each(|&leaf| lanes.set(leaf, true));
         let mut moving = u64::MAX;
         for (position, &edit) in edits.iter().enumerate() {
-            let untouched = !(u64::MAX << position);
+            let untouched = match trying {
+                Trying::Each => !(1 << position),
+                Trying::Together => !(u64::MAX << position),
+            };
             match edit {
                 Edit::Skip(at) if at == cycle => moving &= untouched,
                 Edit::Clear(at, word) if at == cycle => {
@@ -59,7 +79,7 @@ fn survivors(problem: &Problem, goals: &[Lit], trace: &Trace, edits: &[Edit], or
 
 /// Whether `trace` keeps the constraints, and meets one of `goals` in its last cycle.
 pub fn meets(problem: &Problem, goals: &[Lit], trace: &Trace) -> bool {
-    survivors(problem, goals, trace, &[], &Origin::new(problem, trace, 0)) != 0
+    survivors(problem, goals, trace, (&[], Trying::Each), &Origin::new(problem, trace, 0)) != 0
 }
 
 /// For each of `goals`, the first cycle in which `trace` meets it while it has kept every constraint.
@@ -93,7 +113,7 @@ pub fn tidy_from(problem: &Problem, goals: &[Lit], mut trace: Trace, first: usiz
     let words: Vec<&[usize]> =
         problem.words.iter().map(|word| &word.leaves[..]).filter(|word| !is_parameter(word)).collect();
     // Clearing one input often frees another, earlier or later.
-    for _ in 0..2 {
+    for _ in 0..PASSES {
         let mut edits = Vec::new();
         for (cycle, set) in trace.cycles.iter().enumerate().skip(first).rev() {
             edits.extend(
@@ -104,12 +124,20 @@ pub fn tidy_from(problem: &Problem, goals: &[Lit], mut trace: Trace, first: usiz
             );
         }
         edits.extend((first.max(1)..trace.cycles.len().saturating_sub(1)).rev().map(Edit::Skip));
+        // Each edit that fails among others costs a simulation, so those that fail alone are sifted out first.
+        let harmless = edits.chunks(64).take_while(|_| !stop.due()).flat_map(|batch| {
+            let alone = survivors(problem, goals, &trace, (batch, Trying::Each), &origin);
+            batch.iter().enumerate().filter(move |(lane, _)| alone >> lane & 1 == 1).map(|(_, &edit)| edit)
+        });
+        let edits: Vec<Edit> = harmless.collect();
+        if edits.is_empty() {
+            break;
+        }
         let mut rest = &edits[..];
         while !rest.is_empty() && !stop.due() {
             let batch = &rest[..rest.len().min(64)];
-            let accepted = batch
-                .len()
-                .min(64 - survivors(problem, goals, &trace, batch, &origin).leading_zeros() as usize);
+            let together = survivors(problem, goals, &trace, (batch, Trying::Together), &origin);
+            let accepted = batch.len().min(64 - together.leading_zeros() as usize);
             for &edit in &batch[..accepted] {
                 match edit {
                     Edit::Skip(cycle) => drop(trace.cycles.remove(cycle)),
