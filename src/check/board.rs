@@ -145,24 +145,25 @@ impl<'a> Board<'a> {
         lock(&self.goals).get(&goal)?.0.clone()
     }
 
-    /// Those that are undecided, and could still change a verdict.
-    pub fn undecided(&self, goals: &[NodeId]) -> Vec<NodeId> {
-        let is_broken = |tree: &usize| {
-            let mut claims = self.plan.trees[*tree]
-                .asked
-                .iter()
-                .flatten()
-                .filter(|asked| asked.goal.complete && !asked.goal.steps.is_empty());
-            // Without an event, a run shows nothing, and another of the tree's claims may yet.
-            let is_reached = |asked: &&Asked| self.is_reached(asked.unexcused);
-            claims.clone().filter(|asked| asked.lacking.is_none()).any(|asked| is_reached(&asked))
-                || claims.all(|asked| is_reached(&asked))
-        };
-        let is_moot = |goal: &NodeId| self.users.get(goal).is_some_and(|trees| trees.iter().all(is_broken));
-        goals.iter().copied().filter(|goal| self.decision(*goal).is_none() && !is_moot(goal)).collect()
+    /// Whether nothing more can change a tree's verdict, since it has a violation.
+    fn is_broken(&self, tree: usize) -> bool {
+        let asked = self.plan.trees[tree].asked.iter().flatten();
+        let mut claims = asked.filter(|asked| asked.goal.complete && !asked.goal.steps.is_empty());
+        // Without an event, a run shows nothing, and another of the tree's claims may yet.
+        let is_reached = |asked: &Asked| self.is_reached(asked.unexcused);
+        claims.clone().filter(|asked| asked.lacking.is_none()).any(is_reached) || claims.all(is_reached)
     }
 
-    /// Raised when the goal is decided.
+    fn is_moot(&self, goal: NodeId) -> bool {
+        self.users.get(&goal).is_some_and(|trees| trees.iter().all(|&tree| self.is_broken(tree)))
+    }
+
+    /// Those that are undecided, and could still change a verdict.
+    pub fn undecided(&self, goals: &[NodeId]) -> Vec<NodeId> {
+        goals.iter().copied().filter(|&goal| self.decision(goal).is_none() && !self.is_moot(goal)).collect()
+    }
+
+    /// Raised when the goal is decided, or no longer matters.
     pub fn signal(&self, goal: NodeId) -> Signal {
         lock(&self.goals).entry(goal).or_default().1.clone()
     }
@@ -176,6 +177,9 @@ impl<'a> Board<'a> {
         }
         signal.raise();
         drop(goals);
+        if self.is_moot(goal) {
+            self.users.keys().filter(|&&own| self.is_moot(own)).for_each(|&own| self.signal(own).raise());
+        }
         self.announce(goal);
     }
 
