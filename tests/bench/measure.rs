@@ -23,7 +23,7 @@ pub fn on_path(program: &str) -> bool {
 
 /// GNU time gives the peak memory. QED_CACHE is `cache` in `folder`.
 pub fn measure(folder: &Path, limit: f64, program: impl AsRef<OsStr>, arguments: &[&str]) -> Measured {
-    let peak = folder.join("peak-memory");
+    let peak = tempfile::NamedTempFile::new().expect("a temporary file").into_temp_path();
     let mut command = Command::new("time");
     command.args(["--quiet", "--format=%M", "--output"]).arg(&peak);
     command
@@ -34,7 +34,7 @@ pub fn measure(folder: &Path, limit: f64, program: impl AsRef<OsStr>, arguments:
     let start = Instant::now();
     let output = command.output().expect("the benchmark needs GNU time and timeout");
     let seconds = start.elapsed().as_secs_f64();
-    let peak = std::fs::read_to_string(peak).ok().and_then(|text| text.trim().parse().ok());
+    let peak = std::fs::read_to_string(&peak).ok().and_then(|text| text.trim().parse().ok());
     let (status, cut) = (output.status.code(), seconds >= limit);
     let complaint = String::from_utf8_lossy(&output.stderr);
     let result = match complaint.lines().find(|line| !line.trim().is_empty()) {

@@ -12,6 +12,7 @@ use clap::Parser;
 use measure::{Measured, measure, on_path};
 use modules::Modules;
 use mutants::MUTANTS;
+use rayon::prelude::*;
 use tempfile::TempDir;
 
 const ROOT: &str = env!("CARGO_MANIFEST_DIR");
@@ -166,15 +167,22 @@ impl Bench {
         let script = format!("read {problem}; fold; pdr");
         let abc =
             ["berkeley-abc", "abc", "yosys-abc"].into_iter().find(|name| on_path(name)).unwrap_or("abc");
-        for (name, program, arguments, [proved, violated]) in [
+        let peers = [
             ("ABC pdr", abc, &["-c", &script][..], ["Property proved", "was asserted"]),
             ("rIC3 -e ic3", "rIC3", &["-e", "ic3", &problem], ["UNSAT\n", "SAT\n"]),
-        ] {
-            if !on_path(program) {
+        ];
+        // Each has one thread, and so one of the two cores.
+        let runs: Vec<Option<Measured>> = peers
+            .par_iter()
+            .map(|(_, program, arguments, _)| {
+                on_path(program).then(|| measure(folder.path(), self.peer_timeout, program, arguments))
+            })
+            .collect();
+        for ((name, _, _, [proved, violated]), run) in peers.into_iter().zip(runs) {
+            let Some(mut peer) = run else {
                 measure::absent(case, name);
                 continue;
-            }
-            let mut peer = measure(folder.path(), self.peer_timeout, program, arguments);
+            };
             if peer.output.contains(proved) {
                 peer.result = "1 proved".into();
             } else if peer.output.contains(violated) {
