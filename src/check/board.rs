@@ -6,12 +6,12 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use rustc_hash::FxHashMap;
 
 use super::Options;
-use super::plan::{Asked, Plan, Planned};
+use super::plan::{Asked, Group, Plan, Planned};
 use super::shelf::Shelf;
 use crate::diagnostic::Result;
 use crate::graph::{Design, NodeId};
 use crate::monitor::{Ground, Posed, Stimulus};
-use crate::prove::{Knowledge, Trace, first_meetings, tidy};
+use crate::prove::{Knowledge, Trace, first_meetings, first_meetings_of_each, tidy};
 use crate::stop::{Signal, Stop};
 
 #[derive(Clone)]
@@ -81,9 +81,7 @@ impl<'a> Board<'a> {
             let prepared = Prepared { posed, shelf, knowledge: Mutex::default(), runs: Mutex::default() };
             // A run that was found for another build may have needless activity in this one.
             let tidying = prepared.shelf.iter().any(|shelf| !shelf.is_exact()).then(Stop::default);
-            for run in runs {
-                self.publish(position, &prepared, run, tidying.as_ref());
-            }
+            self.publish(position, &prepared, runs, tidying.as_ref());
             Ok(prepared)
         });
         prepared.as_ref().map_err(Clone::clone)
@@ -101,33 +99,52 @@ impl<'a> Board<'a> {
         self.options.cache.inspect(|cache| cache.prune());
     }
 
-    /// Replays a trace on the circuit, and records every undecided goal that it meets. A violation
+    /// Replays traces on the circuit, and records every undecided goal that they meet. A violation
     /// is tidied until `tidying` stops, and replayed again on the word-level graph.
     pub fn publish(
         &self,
         position: usize,
         prepared: &Prepared,
-        mut trace: Trace,
+        traces: Vec<Trace>,
         tidying: Option<&Stop>,
     ) -> bool {
-        let (group, posed, graph) = (&self.plan.groups[position], &prepared.posed, &self.design.graph);
+        let group = &self.plan.groups[position];
         let goals = self.undecided(&group.goals());
-        let lits: Vec<_> = goals.iter().map(|&goal| posed.lit(goal)).collect();
-        let meetings = |trace: &Trace| {
-            let cycles = first_meetings(&posed.problem, &lits, trace);
-            goals.iter().zip(cycles).filter_map(|(&goal, cycle)| Some((goal, cycle?))).collect::<Vec<_>>()
-        };
-        let mut met = meetings(&trace);
+        let lits: Vec<_> = goals.iter().map(|&goal| prepared.posed.lit(goal)).collect();
+        let meetings = first_meetings_of_each(&prepared.posed.problem, &lits, &traces);
+        let mut is_news = false;
+        for (trace, cycles) in traces.into_iter().zip(meetings) {
+            let met = goals.iter().zip(cycles).filter_map(|(&goal, cycle)| Some((goal, cycle?)));
+            let met = met.filter(|&(goal, _)| self.is_undecided(goal)).collect();
+            is_news |= self.publish_run(group, prepared, trace, met, tidying);
+        }
+        is_news
+    }
+
+    /// `met` has the goals that the circuit meets, each with its cycle.
+    fn publish_run(
+        &self,
+        group: &Group,
+        prepared: &Prepared,
+        mut trace: Trace,
+        mut met: Vec<(NodeId, usize)>,
+        tidying: Option<&Stop>,
+    ) -> bool {
+        let (posed, graph) = (&prepared.posed, &self.design.graph);
         let shown = met.iter().copied().find(|(goal, _)| group.shown.contains(goal));
         if let Some(((goal, cycle), stop)) = shown.zip(tidying) {
             trace.cycles.truncate(cycle + 1);
             trace = tidy(&posed.problem, &[posed.lit(goal)], trace, stop);
-            met = meetings(&trace);
+            let goals = self.undecided(&group.goals());
+            let lits: Vec<_> = goals.iter().map(|&goal| posed.lit(goal)).collect();
+            let cycles = first_meetings(&posed.problem, &lits, &trace);
+            met = goals.into_iter().zip(cycles).filter_map(|(goal, cycle)| Some((goal, cycle?))).collect();
         }
         let Some(last) = met.iter().map(|&(_, cycle)| cycle).max() else { return false };
         trace.cycles.truncate(last + 1);
         let stimulus = posed.stimulus(graph, &trace);
         if shown.is_some() {
+            let goals: Vec<NodeId> = met.iter().map(|&(goal, _)| goal).collect();
             let replayed = posed.replay(graph, &stimulus, &goals);
             met.retain(|(goal, cycle)| replayed.get(goal) == Some(cycle));
         }
@@ -158,9 +175,13 @@ impl<'a> Board<'a> {
         self.users.get(&goal).is_some_and(|trees| trees.iter().all(|&tree| self.is_broken(tree)))
     }
 
-    /// Those that are undecided, and could still change a verdict.
+    /// Whether it is undecided, and could still change a verdict.
+    fn is_undecided(&self, goal: NodeId) -> bool {
+        self.decision(goal).is_none() && !self.is_moot(goal)
+    }
+
     pub fn undecided(&self, goals: &[NodeId]) -> Vec<NodeId> {
-        goals.iter().copied().filter(|&goal| self.decision(goal).is_none() && !self.is_moot(goal)).collect()
+        goals.iter().copied().filter(|&goal| self.is_undecided(goal)).collect()
     }
 
     /// Raised when the goal is decided, or no longer matters.

@@ -194,7 +194,7 @@ impl Worker<'_, '_> {
     }
 
     fn publish(&self, trace: Trace, stop: &Stop) -> bool {
-        self.board.publish(self.position, self.prepared, trace, Some(stop))
+        self.board.publish(self.position, self.prepared, vec![trace], Some(stop))
     }
 
     /// No verdict needs them, so they get little time, and none if an earlier check spent it in vain.

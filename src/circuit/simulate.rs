@@ -50,17 +50,8 @@ impl<'a> Lanes<'a> {
 
     /// Runs one cycle in which these leaves are set.
     pub fn play(&mut self, set: &FxHashSet<usize>) {
-        self.apply(set);
-        self.advance(set);
-    }
-
-    /// The first half of [`Lanes::play`], after which the cycle's values can be read.
-    pub fn apply(&mut self, set: &FxHashSet<usize>) {
         set.iter().for_each(|&leaf| self.set(leaf, true));
         self.settle();
-    }
-
-    pub fn advance(&mut self, set: &FxHashSet<usize>) {
         self.tick(u64::MAX);
         set.iter()
             .filter(|&&leaf| self.circuit.latch(leaf).is_none())

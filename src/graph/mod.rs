@@ -1,5 +1,6 @@
 //! The word-level dataflow graph of a one-clock design, with a source span on every node.
 
+mod agenda;
 mod build;
 mod design;
 mod evaluate;
@@ -9,6 +10,7 @@ mod program;
 mod simulate;
 mod untangle;
 
+pub use agenda::Agenda;
 pub use design::{Design, Direction, Instance, Port, Shape, Signal};
 pub use evaluate::{Value, apply, ones};
 pub use names::{Names, is_temporary};

@@ -24,6 +24,9 @@ pub struct Program {
     positions: Vec<u32>,
     instructions: Vec<Instruction>,
     operands: Vec<u32>,
+    /// The readers of each position in turn, and where those of each start.
+    readers: Vec<u32>,
+    starts: Vec<u32>,
 }
 
 impl Program {
@@ -39,7 +42,30 @@ impl Program {
             let (op, width) = (graph.op(node), graph.width(node));
             Instruction { op, width, operands: (start, operands.len() as u32), is_narrow }
         });
-        Program { instructions: instructions.collect(), cone, positions, operands }
+        let instructions = instructions.collect();
+        let (readers, starts) = (Vec::new(), Vec::new());
+        let mut program = Program { cone, positions, instructions, operands, readers, starts };
+        (program.readers, program.starts) = program.index_readers();
+        program
+    }
+
+    fn index_readers(&self) -> (Vec<u32>, Vec<u32>) {
+        let (mut readers, mut starts) = (vec![0; self.operands.len()], vec![0; self.cone.len() + 1]);
+        self.operands.iter().for_each(|&operand| starts[operand as usize] += 1);
+        (1..starts.len()).for_each(|position| starts[position] += starts[position - 1]);
+        // Each is now an end, and filling its list from the back makes it a start.
+        for reader in (0..self.cone.len() as u32).rev() {
+            for &operand in self.operands(reader) {
+                starts[operand as usize] -= 1;
+                readers[starts[operand as usize] as usize] = reader;
+            }
+        }
+        (readers, starts)
+    }
+
+    #[inline]
+    pub fn readers(&self, position: u32) -> &[u32] {
+        &self.readers[self.starts[position as usize] as usize..self.starts[position as usize + 1] as usize]
     }
 
     pub fn position(&self, node: NodeId) -> Option<u32> {
@@ -132,12 +158,22 @@ impl Frame {
         if program.is_wide(position) { self.wide[word as usize].clone() } else { word.into() }
     }
 
+    /// Whether that changes it.
     #[inline]
-    pub fn set(&mut self, program: &Program, position: u32, value: Value) {
+    pub fn set(&mut self, program: &Program, position: u32, value: Value) -> bool {
         let word = &mut self.narrow[position as usize];
         match program.is_wide(position) {
-            true => self.wide[*word as usize] = value,
-            false => *word = value.to_u64().unwrap_or(u64::MAX),
+            true => std::mem::replace(&mut self.wide[*word as usize], value) != self.wide[*word as usize],
+            false => std::mem::replace(word, value.to_u64().unwrap_or(u64::MAX)) != *word,
+        }
+    }
+
+    /// Computes an operator from its operands. Whether that changes it.
+    #[inline]
+    pub fn update(&mut self, program: &Program, position: u32) -> bool {
+        match program.compute_narrow(position, |operand| self.narrow[operand as usize]) {
+            Some(word) => std::mem::replace(&mut self.narrow[position as usize], word) != word,
+            None => self.set(program, position, program.compute(position, |own| self.get(program, own))),
         }
     }
 }

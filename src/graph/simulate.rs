@@ -1,6 +1,7 @@
 //! Cycle-by-cycle simulation at the word level. It shares no code with bit-blasting, so a
 //! replayed counterexample also checks the circuit that the solver saw.
 
+use super::agenda::Agenda;
 use super::evaluate::Value;
 use super::program::{Frame, Program};
 use super::{Graph, NodeId, Op};
@@ -9,10 +10,11 @@ pub struct Simulator<'a> {
     graph: &'a Graph,
     pub program: Program,
     pub frame: Frame,
-    /// The positions of the registers, of what the environment chooses, and of the operators.
-    registers: Vec<u32>,
+    /// The positions of what the environment chooses.
     chosen: Vec<u32>,
-    operators: Vec<u32>,
+    /// The operators and the registers with an operand that has changed. At first, all of them.
+    due: Agenda,
+    registers: Vec<u32>,
     started: bool,
 }
 
@@ -20,43 +22,50 @@ impl<'a> Simulator<'a> {
     /// Simulates the cone of `roots`.
     pub fn new(graph: &'a Graph, roots: impl IntoIterator<Item = NodeId>) -> Self {
         let program = Program::new(graph, roots);
-        let mut frame = Frame::new(&program);
-        let [mut registers, mut chosen, mut operators] = [const { Vec::new() }; 3];
+        let (mut frame, mut due) = (Frame::new(&program), Agenda::new(program.cone.len()));
+        let [mut registers, mut chosen] = [const { Vec::new() }; 2];
         for (position, &node) in (0..).zip(&program.cone) {
             match graph.as_constant(node) {
-                Some(constant) => frame.set(&program, position, constant.clone()),
+                Some(constant) => _ = frame.set(&program, position, constant.clone()),
                 None if graph.op(node) == Op::Reg => registers.push(position),
                 None if graph.is_chosen(node) => chosen.push(position),
-                None => operators.push(position),
+                None => due.push(position),
             }
         }
-        Simulator { graph, program, frame, registers, chosen, operators, started: false }
+        Simulator { graph, program, frame, chosen, due, registers, started: false }
     }
 
     /// Computes the next cycle. `choose` gives each input and free node its value, and in the
     /// first cycle each register that has no initial one.
     pub fn step(&mut self, mut choose: impl FnMut(NodeId) -> Value) {
-        let (program, frame) = (&self.program, &mut self.frame);
+        let (program, is_first) = (&self.program, !std::mem::replace(&mut self.started, true));
         let state = self.registers.iter().map(|&register| {
             let node = program.cone[register as usize];
-            match self.started {
-                true => frame.get(program, *program.operands(register).first().unwrap_or(&register)),
-                false => self.graph.initial_value(node).cloned().unwrap_or_else(|| choose(node)),
-            }
+            let value = match is_first {
+                true => self.graph.initial_value(node).cloned().unwrap_or_else(|| choose(node)),
+                false => self.frame.get(program, *program.operands(register).first().unwrap_or(&register)),
+            };
+            (register, value)
         });
-        for (&register, value) in self.registers.iter().zip(state.collect::<Vec<_>>()) {
-            frame.set(program, register, value);
+        let state: Vec<(u32, Value)> = state.collect();
+        // An initial value need not be what the register's operand holds.
+        if !is_first {
+            self.registers.clear();
         }
-        self.started = true;
-        for &position in &self.chosen {
-            frame.set(program, position, choose(program.cone[position as usize]));
-        }
-        for &position in &self.operators {
-            match program.compute_narrow(position, |operand| frame.narrow[operand as usize]) {
-                Some(word) => frame.narrow[position as usize] = word,
-                None => {
-                    let value = program.compute(position, |operand| frame.get(program, operand));
-                    frame.set(program, position, value);
+        let mut chosen = self.chosen.iter().map(|&own| (own, choose(program.cone[own as usize])));
+        let mut state = state.into_iter();
+        loop {
+            let (position, has_changed) = match state.next().or_else(|| chosen.next()) {
+                Some((position, value)) => (position, self.frame.set(program, position, value)),
+                None => match self.due.pop() {
+                    Some(position) => (position, self.frame.update(program, position)),
+                    None => break,
+                },
+            };
+            for &reader in if has_changed { program.readers(position) } else { &[] } {
+                match program.op(reader) {
+                    Op::Reg => self.registers.push(reader),
+                    _ => self.due.push(reader),
                 }
             }
         }

@@ -1,7 +1,8 @@
 //! Replays the prover's traces on the word-level graph.
 
 use num_traits::Zero;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
+use smallvec::SmallVec;
 
 use super::pose::Posed;
 use crate::graph::{Graph, NodeId, Op, Simulator, Value};
@@ -36,19 +37,21 @@ impl Stimulus {
 
 impl Posed {
     pub fn stimulus(&self, graph: &Graph, trace: &Trace) -> Stimulus {
-        let leaves: Vec<NodeId> = self
-            .blasted
-            .cone
-            .iter()
-            .copied()
-            .filter(|&id| graph.is_chosen(id) || graph.op(id) == Op::Reg)
-            .collect();
+        let words = self.blasted.cone.iter().filter(|&&id| graph.is_chosen(id) || graph.op(id) == Op::Reg);
+        let set: FxHashSet<usize> = trace.cycles.iter().flatten().copied().collect();
+        let mut places: FxHashMap<usize, SmallVec<[(NodeId, u64); 1]>> = FxHashMap::default();
+        for &word in words {
+            for (bit, lit) in (0..).zip(self.blasted.bits(word)).filter(|(_, lit)| set.contains(&lit.node()))
+            {
+                places.entry(lit.node()).or_default().push((word, bit));
+            }
+        }
         let cycles = trace.cycles.iter().map(|set| {
-            let values = leaves.iter().map(|&leaf| {
-                let bits = self.blasted.bits(leaf).iter().rev();
-                (leaf, bits.fold(Value::ZERO, |value, bit| value * 2u8 + u8::from(set.contains(&bit.node()))))
-            });
-            values.filter(|(_, value)| !value.is_zero()).collect()
+            let mut values: FxHashMap<NodeId, Value> = FxHashMap::default();
+            for &(word, bit) in set.iter().filter_map(|leaf| places.get(leaf)).flatten() {
+                values.entry(word).or_default().set_bit(bit, true);
+            }
+            values
         });
         Stimulus { cycles: cycles.collect() }
     }

@@ -34,4 +34,4 @@ pub use problem::{
 };
 pub use prover::{Knowledge, Prover};
 pub use search::{Breadth, Search};
-pub use tidy::{first_meetings, tidy};
+pub use tidy::{first_meetings, first_meetings_of_each, tidy};

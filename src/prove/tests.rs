@@ -134,6 +134,34 @@ fn reachable(prover: &mut Prover, problem: &Problem, goal: Lit, stop: &Stop) -> 
 }
 
 #[test]
+fn traces_side_by_side_meet_what_each_does_alone() {
+    let mut found = 0;
+    for seed in 0..40 {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let (problem, goals) = random_problem(&mut random);
+        let mut trace = || {
+            let cycles = (0..random.usize(..6)).map(|cycle| {
+                let leaves = problem.words.iter().map(|word| word.leaves[0]);
+                leaves.filter(|&leaf| (cycle == 0 || leaf > LATCHES) && random.bool()).collect()
+            });
+            Trace { cycles: cycles.collect() }
+        };
+        let traces: Vec<Trace> = (0..70).map(|_| trace()).collect();
+        for (trace, meetings) in traces.iter().zip(first_meetings_of_each(&problem, &goals, &traces)) {
+            for (&goal, meeting) in goals.iter().zip(meetings) {
+                let until = |cycle: usize| Trace { cycles: trace.cycles[..=cycle].to_vec() };
+                assert_eq!(
+                    meeting,
+                    (0..trace.cycles.len()).find(|&cycle| meets(&problem, &until(cycle), goal))
+                );
+                found += usize::from(meeting.is_some());
+            }
+        }
+    }
+    assert!(found > 200, "{found}");
+}
+
+#[test]
 fn agrees_with_enumeration_on_random_circuits() {
     let mut counts = [0; 2];
     for seed in 0..1500 {

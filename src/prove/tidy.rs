@@ -84,19 +84,39 @@ pub fn meets(problem: &Problem, goals: &[Lit], trace: &Trace) -> bool {
 
 /// For each of `goals`, the first cycle in which `trace` meets it while it has kept every constraint.
 pub fn first_meetings(problem: &Problem, goals: &[Lit], trace: &Trace) -> Vec<Option<usize>> {
-    let mut lanes = Lanes::new(&problem.circuit);
-    let mut cycles = vec![None; goals.len()];
-    for (cycle, set) in trace.cycles.iter().enumerate() {
-        lanes.apply(set);
-        if !problem.required().all(|holds| lanes.holds(holds)) {
-            break;
+    first_meetings_of_each(problem, goals, std::slice::from_ref(trace)).remove(0)
+}
+
+/// As [`first_meetings`], with a trace in each lane.
+pub fn first_meetings_of_each(problem: &Problem, goals: &[Lit], traces: &[Trace]) -> Vec<Vec<Option<usize>>> {
+    let mut meetings = vec![vec![None; goals.len()]; traces.len()];
+    for (traces, meetings) in traces.chunks(64).zip(meetings.chunks_mut(64)) {
+        let mut lanes = Lanes::new(&problem.circuit);
+        let mut running: Vec<usize> = (0..traces.len()).collect();
+        for cycle in 0.. {
+            running.retain(|&lane| cycle < traces[lane].cycles.len());
+            if running.is_empty() {
+                break;
+            }
+            let sets = running.iter().map(|&lane| (lane, &traces[lane].cycles[cycle]));
+            let set: Vec<_> =
+                sets.flat_map(|(lane, set)| set.iter().map(move |&leaf| (lane, leaf))).collect();
+            set.iter()
+                .for_each(|&(lane, leaf)| lanes.set_lanes(leaf, lanes.lanes(Lit::of(leaf)) | 1 << lane));
+            lanes.settle();
+            let legal = problem.required().fold(u64::MAX, |legal, holds| legal & lanes.lanes(holds));
+            running.retain(|&lane| legal >> lane & 1 == 1);
+            for (position, &goal) in goals.iter().enumerate() {
+                for &lane in running.iter().filter(|&&lane| lanes.lanes(goal) >> lane & 1 == 1) {
+                    meetings[lane][position].get_or_insert(cycle);
+                }
+            }
+            lanes.tick(u64::MAX);
+            let inputs = set.iter().filter(|&&(_, leaf)| problem.circuit.latch(leaf).is_none());
+            inputs.for_each(|&(_, leaf)| lanes.set(leaf, false));
         }
-        for (first, _) in cycles.iter_mut().zip(goals).filter(|(_, goal)| lanes.holds(**goal)) {
-            first.get_or_insert(cycle);
-        }
-        lanes.advance(set);
     }
-    cycles
+    meetings
 }
 
 /// `trace` must meet one of `goals` in its last cycle.

@@ -2,7 +2,6 @@
 
 use num_traits::Zero;
 use rustc_hash::FxHashSet;
-use smallvec::SmallVec;
 
 use crate::check::Counterexample;
 use crate::graph::{Frame, Graph, Names, NodeId, Op, Program, Simulator, Value};
@@ -12,8 +11,6 @@ pub struct Recording<'a> {
     /// What can affect the run's goal, roles, assumptions or invariants.
     pub program: Program,
     pub frames: Vec<Frame>,
-    /// For each position, those that read it.
-    pub readers: Vec<SmallVec<[u32; 4]>>,
 }
 
 /// Where a run first leaves the states that the annotation expects, often well before the violation.
@@ -52,12 +49,7 @@ impl<'a> Recording<'a> {
             simulator.step(|node| run.stimulus.value(cycle, node));
             simulator.frame.clone()
         });
-        let (frames, program) = (frames.collect(), simulator.program);
-        let mut readers = vec![SmallVec::new(); program.cone.len()];
-        for reader in 0..program.cone.len() as u32 {
-            program.operands(reader).iter().for_each(|&operand| readers[operand as usize].push(reader));
-        }
-        Recording { graph, program, frames, readers }
+        Recording { graph, frames: frames.collect(), program: simulator.program }
     }
 
     pub fn cycles(&self) -> usize {

@@ -3,7 +3,7 @@
 
 use std::fmt::Write;
 
-use super::blame::Flip;
+use super::blame::{Flip, Flipper};
 use super::finding::Case;
 use super::recording::{Recording, roles};
 use super::systemverilog::{identifier, overrides, path, quoted};
@@ -61,9 +61,10 @@ pub fn write(names: &Names, recording: &Recording, case: &Case, parameters: &[St
 fn permissions(names: &Names, recording: &Recording, case: &Case, cycle: usize) -> Vec<NodeId> {
     let outputs = names.design.ports.iter().filter(|port| port.direction == Direction::Output);
     let outputs = outputs.map(|port| port.node).filter(|&node| recording.position(node).is_some());
+    let mut flipper = Flipper::new(recording);
     let matters = |&node: &NodeId| {
         let flip = Flip { node, cycle, value: &(recording.value(node, cycle) ^ Value::from(1u8)) };
-        flip.changes(recording, &case.run.premises, &(cycle..=recording.cycles() - 1), &mut 0)
+        flipper.changes(flip, &case.run.premises, &(cycle..=recording.cycles() - 1))
     };
     outputs.filter(matters).collect()
 }

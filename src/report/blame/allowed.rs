@@ -6,7 +6,7 @@
 
 use super::route::{Routes, Site, within};
 use super::walk::Fact;
-use super::{Flip, Suspect};
+use super::{Flip, Flipper, Suspect};
 use crate::graph::{NodeId, Op};
 use crate::source::Span;
 
@@ -64,7 +64,7 @@ impl Routes<'_> {
         self.routes[site.fact].parent.is_none()
             && self.inquiry.dispatches.contains(&cycle)
             && self.recording.is_set(node, cycle)
-            && flip.changes(self.recording, &self.inquiry.aims, &(cycle..=cycle), &mut 0)
+            && Flipper::new(self.recording).changes(flip, &self.inquiry.aims, &(cycle..=cycle))
     }
 
     fn merit(&self, site: &Site) -> f32 {

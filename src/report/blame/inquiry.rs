@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use super::breach;
-use super::flip::Flip;
+use super::flip::{Flip, Flipper};
 use crate::annot::Side;
 use crate::check::Counterexample;
 use crate::graph::{Direction, Names, NodeId, Op, ones};
@@ -204,7 +204,7 @@ impl Scene<'_> {
         let lasts = |signal| {
             let changed = recording.value(signal, early) ^ ones(graph.width(signal));
             let flip = Flip { node: signal, cycle: early, value: &changed };
-            flip.changes(recording, &[older.entry.addr], &(known..=known), &mut 0)
+            Flipper::new(recording).changes(flip, &[older.entry.addr], &(known..=known))
         };
         // It does last through a late translation, which writes the register again.
         let is_rewritten = |signal| {

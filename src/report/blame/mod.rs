@@ -20,7 +20,7 @@ use std::collections::BTreeSet;
 use serde::{Deserialize, Serialize};
 
 use aside::Aside;
-pub use flip::Flip;
+pub use flip::{Flip, Flipper};
 use route::Routes;
 
 use super::excerpt::Excerpt;

@@ -6,7 +6,7 @@ use std::collections::BinaryHeap;
 use num_traits::{ToPrimitive, Zero};
 use rustc_hash::FxHashMap;
 
-use super::flip::{Flip, evaluate};
+use super::flip::{Flip, Flipper, evaluate};
 use super::inquiry::Inquiry;
 use crate::graph::{NodeId, Op, Value, ones};
 use crate::report::recording::Recording;
@@ -59,11 +59,11 @@ pub fn walk(recording: &Recording, inquiry: &Inquiry, stop: &Stop) -> Vec<Fact> 
         pending.push(Reverse((0, facts.len(), None)));
         facts.push(fact(node, cycle, recording.value(node, cycle) ^ Value::from(1u8)));
     }
-    let (mut work, mut visited) = (0, vec![false; FACTS]);
+    let (mut flipper, mut visited) = (Flipper::new(recording), vec![false; FACTS]);
     while let Some(Reverse((detour, number, known))) = pending.pop() {
         if facts.len() >= FACTS
-            || work > WORK.max(WORK_PER_NODE * recording.program.cone.len())
-            || work > HURRIED_WORK && stop.due()
+            || flipper.work > WORK.max(WORK_PER_NODE * recording.program.cone.len())
+            || flipper.work > HURRIED_WORK && stop.due()
         {
             break;
         }
@@ -72,7 +72,7 @@ pub fn walk(recording: &Recording, inquiry: &Inquiry, stop: &Stop) -> Vec<Fact> 
         }
         let (node, cycle, wanted) = (facts[number].node, facts[number].cycle, facts[number].wanted.clone());
         let decisive = known.unwrap_or_else(|| {
-            Flip { node, cycle, value: &wanted }.changes(recording, &inquiry.aims, &inquiry.cycles, &mut work)
+            flipper.changes(Flip { node, cycle, value: &wanted }, &inquiry.aims, &inquiry.cycles)
         });
         facts[number].decisive = decisive;
         let detour = if decisive { 0 } else { detour.max(1) + u32::from(graph.op(node) == Op::Wire) };
