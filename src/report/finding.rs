@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::blame::{Blame, blame};
+use super::blame::{Blame, LOCATIONS, Suspect, blame};
 use super::recording::Recording;
 use super::story::Story;
 use super::{interface, vcd};
@@ -16,6 +16,9 @@ use crate::diagnostic::{Code, Diagnostic, Label};
 use crate::graph::Names;
 use crate::stop::Stop;
 use crate::trees::goal::Pair;
+
+/// How many of a finding's lines may come from runs that it does not show.
+const OTHER_RUNS: usize = 2;
 
 /// A counterexample, understood.
 pub struct Case {
@@ -114,13 +117,28 @@ impl Case {
     }
 }
 
+/// The lines of the case that is shown, and then the first lines of others: they may be nearer the fault.
+fn labels(cases: &[Case], results: &[TreeResult]) -> Vec<Label> {
+    let shown = &cases[0].blame.suspects;
+    let mut others: Vec<Suspect> = Vec::new();
+    for case in &cases[1..] {
+        let is_new = |first: &&Suspect| !shown.iter().chain(&others).any(|own| own.is_copy_of(first));
+        if let Some(mut first) = case.blame.suspects.first().filter(is_new).cloned() {
+            first.label.text =
+                format!("in the run of {}, {}", results[case.trees[0]].tree.id, first.label.text);
+            others.push(first);
+        }
+    }
+    others.truncate(OTHER_RUNS);
+    shown.iter().take(LOCATIONS - others.len()).chain(&others).map(|own| own.label.clone()).collect()
+}
+
 impl Finding {
     fn new(cases: Vec<Case>, annotation: &Annotation, results: &[TreeResult]) -> Finding {
         let trees = cases.iter().flat_map(|case| &case.trees);
         let mut trees: Vec<_> = trees.map(|&tree| (tree, results[tree].tree.id.clone())).collect();
         trees.sort();
-        let mut labels: Vec<Label> =
-            cases[0].blame.suspects.iter().map(|suspect| suspect.label.clone()).collect();
+        let mut labels = labels(&cases, results);
         if labels.is_empty() {
             let queue = &cases[0].queue;
             let text = "no line of the design takes part: these roles follow its inputs";

@@ -11,6 +11,7 @@ mod aside;
 mod breach;
 mod flip;
 mod inquiry;
+mod kinship;
 mod missed;
 mod route;
 mod walk;
@@ -33,7 +34,7 @@ use crate::stop::Stop;
 use crate::trees::goal::Pair;
 
 /// The most lines that one violation points at.
-const LOCATIONS: usize = 10;
+pub const LOCATIONS: usize = 10;
 /// How many of them an inquiry after the first may have.
 const SECOND_OPINION: usize = 3;
 /// What an inquiry offers before copies are removed.
@@ -53,14 +54,12 @@ pub struct Suspect {
 }
 
 impl Suspect {
-    /// The line, spelled so that a generator's copies of it for each entry are equal.
     fn shape(&self) -> String {
-        let excerpt = Excerpt::of(&self.label);
-        excerpt.caption(&excerpt.text.replace(|c: char| c.is_ascii_digit(), ""))
+        kinship::shape(&self.label)
     }
 
     /// Without a locator, lines of one shape may have nothing to do with each other.
-    fn is_copy_of(&self, other: &Suspect) -> bool {
+    pub fn is_copy_of(&self, other: &Suspect) -> bool {
         self.label.source.path == other.label.source.path && self.label.line() == other.label.line()
             || !Excerpt::of(&self.label).origins.is_empty() && self.shape() == other.shape()
     }
@@ -76,6 +75,9 @@ pub struct Blame {
     /// the core go ahead. Most other lines lie on the way of every access.
     #[serde(default)]
     leads: Vec<String>,
+    /// The marks of all the lines that could have changed the outcome.
+    #[serde(default)]
+    deciders: BTreeSet<u32>,
     /// The first invariant that the run breaks.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     lapse: Option<String>,
@@ -89,25 +91,6 @@ impl Blame {
     /// Whether the first line is one of the leads.
     pub fn has_lead(&self) -> bool {
         self.suspects.first().is_some_and(|first| self.leads.contains(&first.shape()))
-    }
-
-    /// Whether the two seem to point at one fault.
-    pub fn agrees_with(&self, other: &Blame) -> bool {
-        let [own, others] =
-            [self, other].map(|blame| blame.suspects.iter().map(Suspect::shape).collect::<Vec<_>>());
-        let [ours, theirs] = [&own, &others].map(BTreeSet::from_iter);
-        let overlaps = 2 * ours.intersection(&theirs).count() >= ours.len().max(theirs.len());
-        // The weaker the evidence for one's first line, the more the other must share with it.
-        let explains = |blame: &Blame, other: &Blame, lines: &[String]| {
-            let Some(first) = blame.suspects.first().map(Suspect::shape) else { return false };
-            (blame.is_tied() || overlaps) && lines.contains(&first)
-                || blame.has_lead() && other.leads.contains(&first)
-        };
-        own.first() == others.first()
-            || self.lapse.is_some() && self.lapse == other.lapse
-            || [self, other].iter().all(|blame| blame.symptom == breach::OVERDUE)
-            || explains(self, other, &others)
-            || explains(other, self, &own)
     }
 }
 
@@ -124,6 +107,7 @@ pub fn blame(
     let quiet = quiet.min(recording.cycles() - 1);
     let aside = Aside::new(names, recording, run);
     let mut answers: Vec<(String, Vec<Suspect>)> = Vec::new();
+    let mut deciders = BTreeSet::new();
     // The inquiries into what happened share one scale, and so one answer.
     let (mut allowed, mut place, mut leads) = (Vec::new(), None, Vec::new());
     for inquiry in inquiry::choose(names, recording, run, pair, story, quiet) {
@@ -133,6 +117,7 @@ pub fn blame(
         }
         let facts = walk::walk(recording, &inquiry, stop);
         let routes = Routes::new(names, recording, &aside, &inquiry, &facts);
+        deciders.extend(routes.deciders());
         let is_shown = |suspect: &Suspect| !spare || suspect.tied && !suspect.reads_setting;
         if inquiry.missing {
             let mut found = routes.missed();
@@ -163,5 +148,6 @@ pub fn blame(
         }
         room = (room + SECOND_OPINION).min(LOCATIONS);
     }
-    Blame { symptom, suspects, leads, lapse: recording.lapse(run).map(|lapse| lapse.invariant.to_string()) }
+    let lapse = recording.lapse(run).map(|lapse| lapse.invariant.to_string());
+    Blame { symptom, suspects, leads, deciders, lapse }
 }
