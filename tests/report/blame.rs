@@ -64,6 +64,16 @@ fn edit(scratch: &Scratch, file: &str, from: &str, to: &str) {
 }
 
 #[test]
+fn a_fault_in_shared_logic_is_one_finding() {
+    let scratch = Scratch::new();
+    edit(&scratch, "rtl/lsq_loads.sv", "(failed || passed_store", "(passed_store");
+    let json = scratch.check(&format!("{{{VIOLATED},st-ld.same}}"), &["--format", "json"]).exits(1).json();
+    assert_eq!(json["findings"].as_array().unwrap().len(), 1, "{json:#}");
+    assert_eq!(json["findings"][0]["trees"].as_array().unwrap().len(), 2);
+    assert!(json["findings"][0]["locations"].as_array().unwrap().len() <= 10);
+}
+
+#[test]
 fn unrelated_faults_are_separate_findings() {
     for (second, tree) in [("IGNORE_LATE_ADDRESS", "st-ld.same"), ("PASS_NACKED_STORE", "st-st.same")] {
         let scratch = Scratch::new();
