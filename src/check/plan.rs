@@ -3,6 +3,8 @@
 
 use std::collections::BTreeMap;
 
+use globset::{Glob, GlobMatcher};
+
 use crate::annot::schema::Known;
 use crate::annot::{Annotation, Binder, Resolved, Side};
 use crate::diagnostic::{Code, Diagnostic, Result};
@@ -78,6 +80,18 @@ struct Planner<'a> {
     binder: Binder<'a>,
     groups: Vec<Group>,
     trackers: BTreeMap<Vec<Side>, (usize, Tracker)>,
+    /// The trees of each of the annotation's known findings.
+    known: Vec<GlobMatcher>,
+}
+
+fn known_trees(annotation: &Annotation) -> Result<Vec<GlobMatcher>> {
+    let matchers = annotation.schema.known.iter().enumerate().map(|(position, finding)| {
+        Glob::new(&finding.trees).map(|glob| glob.compile_matcher()).map_err(|error| {
+            let error = Diagnostic::new(Code::Annotation, error.to_string());
+            annotation.point(error, &format!("known.{position}.trees"), "here")
+        })
+    });
+    matchers.collect()
 }
 
 fn flatten<'a>(questions: &'a [Question], depth: usize, into: &mut Vec<(&'a Question, usize)>) {
@@ -116,9 +130,10 @@ impl Plan {
             });
         }
         let invariants = groups.len();
-        let mut planner = Planner { binder, groups, trackers: BTreeMap::new() };
+        let mut planner =
+            Planner { binder, groups, trackers: BTreeMap::new(), known: known_trees(annotation)? };
         let trees = trees.into_iter().map(|tree| planner.tree(tree)).collect::<Result<_>>()?;
-        let Planner { mut binder, mut groups, trackers } = planner;
+        let Planner { mut binder, mut groups, trackers, .. } = planner;
         for (position, tracker) in trackers.into_values() {
             groups[position].watch =
                 tracker.watch(&mut binder, &mut environment, &groups[position].goals())?;
@@ -167,17 +182,8 @@ impl Plan {
 impl Planner<'_> {
     fn tree(&mut self, tree: Tree) -> Result<Planned> {
         let annotation = self.binder.annotation;
-        let mut known = Vec::new();
-        for (position, finding) in annotation.schema.known.iter().enumerate() {
-            let glob = globset::Glob::new(&finding.trees).map_err(|error| {
-                annotation.point(
-                    Diagnostic::new(Code::Annotation, error.to_string()),
-                    &format!("known.{position}.trees"),
-                    "here",
-                )
-            })?;
-            known.extend(glob.compile_matcher().is_match(&tree.id).then_some((position, finding)));
-        }
+        let known = annotation.schema.known.iter().enumerate();
+        let known: Vec<_> = known.filter(|&(position, _)| self.known[position].is_match(&tree.id)).collect();
         let mut questions = Vec::new();
         flatten(&tree.questions, 0, &mut questions);
         let (mut asked, mut covers) = (Ok(Vec::new()), Vec::new());
