@@ -11,6 +11,9 @@ use crate::diagnostic::Label;
 use crate::report::excerpt::Excerpt;
 use crate::source::Source;
 
+/// A run's first line may lie on its own way to the fault, so the next few count too.
+const BEST_LINES: usize = 3;
+
 /// A label's line, spelled so that a generator's copies of it for each entry are equal.
 pub fn shape(label: &Label) -> String {
     let excerpt = Excerpt::of(label);
@@ -48,7 +51,7 @@ impl Blame {
             || other.explains(self)
     }
 
-    /// Whether the first line can account for the other run too.
+    /// Whether the best lines can account for the other run too.
     fn explains(&self, other: &Blame) -> bool {
         let Some(first) = self.suspects.first() else { return false };
         let [ours, theirs] =
@@ -56,9 +59,11 @@ impl Blame {
         let overlaps = 2 * ours.intersection(&theirs).count() >= ours.len().max(theirs.len());
         // A fault in logic that several checks share gives each its own symptom, and its own best lines.
         let nothing_tells_apart = [self, other].iter().all(|own| !own.is_tied() && own.lapse.is_none());
+        let decides_theirs = other.deciders.contains(&mark(&first.label.source, first.label.range.start));
+        let shares_a_best_line = self.symptom == other.symptom
+            && self.suspects.iter().take(BEST_LINES).any(|own| theirs.contains(&own.shape()));
         (self.is_tied() || overlaps) && theirs.contains(&first.shape())
             || self.has_lead() && other.leads.contains(&first.shape())
-            || nothing_tells_apart
-                && other.deciders.contains(&mark(&first.label.source, first.label.range.start))
+            || nothing_tells_apart && (decides_theirs || shares_a_best_line)
     }
 }
