@@ -45,6 +45,7 @@ impl Cadical {
     /// For many queries that are expected to have no model.
     pub fn refuting(recording: bool) -> Cadical {
         let mut this = Cadical::new();
+        // Inprocessing and variable elimination slow most queries, but without either some take minutes.
         this.solver.configure("unsat");
         if recording {
             this.journal = Shared(Arc::new(Mutex::new(Some(Journal::default()))));
